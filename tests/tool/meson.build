@@ -16,17 +16,10 @@ foreach name, part : contract
   )
 endforeach
 
-ignore_ring_idx = shared_module(
-  'ignore-ring-idx',
-  'ignore_ring_idx.c',
-  include_directories: includes,
-  dependencies: libdrm.partial_dependency(compile_args: true),
-)
 test(
   'vm/command',
   find_program('in-vm'),
-  args: ignore_ring_idx.full_path(),
-  depends: [vesper, ignore_ring_idx],
+  depends: vesper,
   env: {'VESPER_TEST_HOSTS': ';--stub'},
   suite: 'vm',
   timeout: 120,
