@@ -2,14 +2,10 @@
 #include <pthread.h>
 #include <string.h>
 
-#include "tool/client/client.h"
-#include "tool/runner/case.h"
+#include "tests/support/probe.h"
 
 #define WORDS 20000 /* enough fills to send several chunks */
 #define THREADS 4
-
-/* Neither a mapped address, nor an id that the host has. */
-#define GARBAGE(type) ((type)(uintptr_t)0xbad0) // NOLINT(performance-no-int-to-ptr)
 
 static struct vsp_gpu gpu;
 static struct vsp_mapped target;
@@ -218,8 +214,8 @@ VSP_TEST(threads_record_secondaries_at_once)
 VSP_TEST_WITH(a_primary_ignores_its_inheritance, .invalid = true)
 {
     set_up(NULL, 1);
-    VkCommandBuffer commands = begin(allocate(gpu.pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY), 0,
-                                     GARBAGE(const VkCommandBufferInheritanceInfo *));
+    VkCommandBuffer commands =
+        begin(allocate(gpu.pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY), 0, VSP_WILD_POINTER);
     fill(commands, 0, 1);
     run(commands);
     expect_filled_alone(0, 1);
@@ -231,7 +227,7 @@ static VkCommandBufferInheritanceRenderingInfo ignored_rendering(void)
     return (VkCommandBufferInheritanceRenderingInfo){
         .sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_RENDERING_INFO,
         .colorAttachmentCount = 3,
-        .pColorAttachmentFormats = GARBAGE(const VkFormat *),
+        .pColorAttachmentFormats = VSP_WILD_POINTER,
     };
 }
 
@@ -242,9 +238,9 @@ VSP_TEST_WITH(a_secondary_outside_a_pass_ignores_the_pass_that_it_names, .invali
     const VkCommandBufferInheritanceInfo inheritance = {
         .sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO,
         .pNext = &rendering,
-        .renderPass = GARBAGE(VkRenderPass),
+        .renderPass = VSP_WILD_HANDLE(VkRenderPass),
         .subpass = 99,
-        .framebuffer = GARBAGE(VkFramebuffer),
+        .framebuffer = VSP_WILD_HANDLE(VkFramebuffer),
     };
     VkCommandBuffer secondary =
         begin(allocate(gpu.pool, VK_COMMAND_BUFFER_LEVEL_SECONDARY), 0, &inheritance);
@@ -299,7 +295,7 @@ VSP_TEST_WITH(a_secondary_in_a_render_pass_ignores_dynamic_rendering, .invalid =
         .renderPass = frame.pass,
         .framebuffer = frame.framebuffer,
         .renderArea.extent = {SIDE, SIDE},
-        .pClearValues = GARBAGE(const VkClearValue *),
+        .pClearValues = VSP_WILD_POINTER,
     };
     VkCommandBuffer primary = begin(allocate(gpu.pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY), 0, NULL);
     vkCmdBeginRenderPass(primary, &pass, VK_SUBPASS_CONTENTS_SECONDARY_COMMAND_BUFFERS);
@@ -327,7 +323,7 @@ VSP_TEST_WITH(rendering_ignores_resolve_views_that_it_does_not_use, .invalid = t
     VkRenderingAttachmentInfo unused = {
         .sType = VK_STRUCTURE_TYPE_RENDERING_ATTACHMENT_INFO,
         .imageLayout = VK_IMAGE_LAYOUT_GENERAL,
-        .resolveImageView = GARBAGE(VkImageView),
+        .resolveImageView = VSP_WILD_HANDLE(VkImageView),
     };
     VkRenderingAttachmentInfo colour = unused;
     colour.imageView = frame.view;

@@ -1,9 +1,7 @@
 /* Device memory: mapping, recycling, and running out. The host is the stub's. */
-#include <stdlib.h>
 #include <string.h>
 
-#include "tool/client/client.h"
-#include "tool/runner/case.h"
+#include "tests/support/probe.h"
 
 #define KIB ((VkDeviceSize)1 << 10)
 #define MIB ((VkDeviceSize)1 << 20)
@@ -12,7 +10,7 @@ static struct vsp_gpu gpu;
 
 static void open_host(const char *settings)
 {
-    setenv("VESPER_LOG", "debug", 1);
+    vsp_log_round_trips();
     const VkPhysicalDeviceVulkan12Features features = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES,
         .bufferDeviceAddress = VK_TRUE,

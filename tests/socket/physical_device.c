@@ -2,8 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tool/client/client.h"
-#include "tool/runner/case.h"
+#include "tests/support/probe.h"
 
 static void find_gpu(struct vsp_gpu *gpu)
 {
@@ -89,7 +88,7 @@ VSP_TEST(features_that_the_guest_implements_are_offered_and_kept_from_the_host)
     const char *extensions[] = {"VK_KHR_swapchain", "VK_KHR_present_id", NULL};
     VSP_VK(vsp_gpu_init_device(
         &gpu, &(struct vsp_gpu_options){.features = &features, .extensions = extensions}));
-    vsp_commands_run(&gpu, vsp_commands_begin(&gpu));
+    vsp_expect_host_alive(&gpu);
     vsp_gpu_finish(&gpu);
 }
 
@@ -104,10 +103,10 @@ static uint32_t count_mip_levels(VkPhysicalDevice physical, VkImageTiling tiling
 
 VSP_TEST(the_host_is_asked_each_question_once)
 {
-    setenv("VESPER_LOG", "debug", 1);
+    vsp_log_round_trips();
     struct vsp_gpu gpu;
     find_gpu(&gpu);
-    int at_start = vsp_case_count_lines("round trip");
+    int at_start = vsp_count_round_trips();
     VSP_EXPECT(at_start > 0 && at_start <= 14);
     for (int i = 0; i < 3; i++) {
         VkPhysicalDeviceFeatures features;
@@ -120,7 +119,7 @@ VSP_TEST(the_host_is_asked_each_question_once)
         VSP_EXPECT(!count_mip_levels(gpu.physical, VK_IMAGE_TILING_OPTIMAL,
                                      VK_FORMAT_ASTC_4x4_UNORM_BLOCK));
     }
-    VSP_EXPECT_EQ(vsp_case_count_lines("round trip") - at_start, 3);
+    VSP_EXPECT_EQ(vsp_count_round_trips() - at_start, 3);
     vsp_gpu_finish(&gpu);
 }
 

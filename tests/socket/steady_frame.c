@@ -5,8 +5,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#include "tool/client/client.h"
-#include "tool/runner/case.h"
+#include "tests/support/probe.h"
 
 #define IN_FLIGHT 2
 #define SIZE 32
@@ -73,7 +72,7 @@ static void draw(const struct vsp_gpu *gpu, struct slot *slot, uint32_t number)
 
 VSP_TEST(a_steady_frame_makes_no_round_trip_and_no_heap_allocation)
 {
-    setenv("VESPER_LOG", "debug", 1);
+    vsp_log_round_trips();
     vsp_gpu_default_allocator = NULL;
     struct vsp_gpu gpu;
     vsp_gpu_init(&gpu, NULL);
@@ -87,7 +86,7 @@ VSP_TEST(a_steady_frame_makes_no_round_trip_and_no_heap_allocation)
     int round_trips, allocated;
     int round = 0;
     do {
-        round_trips = vsp_case_count_lines("round trip");
+        round_trips = vsp_count_round_trips();
         allocated = allocations;
         for (uint32_t i = 0; i < FRAMES; i++)
             draw(&gpu, &slots[i % IN_FLIGHT], i);
@@ -95,7 +94,7 @@ VSP_TEST(a_steady_frame_makes_no_round_trip_and_no_heap_allocation)
         if (round == 0)
             VSP_EXPECT(round_trips > 0 && allocated > 0); /* both counts work */
         else
-            VSP_EXPECT_EQ(vsp_case_count_lines("round trip"), round_trips);
+            VSP_EXPECT_EQ(vsp_count_round_trips(), round_trips);
     } while (allocated && ++round < ROUNDS);
     VSP_EXPECT_EQ(allocated, 0);
 

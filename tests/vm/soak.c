@@ -5,7 +5,6 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
-#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -70,12 +69,6 @@ static void work(int socket, void *data)
     vsp_scene_finish(&scene);
 }
 
-static void run_keeper(int socket, void *data)
-{
-    VSP_SYS(dup2(socket, STDOUT_FILENO));
-    VSP_SYS(execlp("vesper", "vesper", "keeper", NULL));
-}
-
 struct usage {
     int64_t guest_kib, host_kib;
     int keeper_fds;
@@ -112,10 +105,9 @@ static void replace(struct vsp_peer *workers, size_t index)
 
 VSP_TEST_WITH(survivors_see_no_wrong_pixel_and_no_stuck_fd, .timeout_s = 900)
 {
-    tally = mmap(NULL, sizeof(*tally), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    VSP_EXPECT(tally != MAP_FAILED);
-    struct vsp_peer keeper = vsp_peer_start(run_keeper, NULL);
-    VSP_EXPECT(vsp_fd_ready(keeper.socket, VSP_PATIENCE_MS));
+    tally = vsp_shared_memory(sizeof(*tally));
+    struct vsp_own_keeper keeper;
+    vsp_own_keeper_start(&keeper, "vesper");
     VSP_SYS(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, post));
     for (int i = 0; i < 2; i++)
         vsp_send_fd(post[0], -1);
@@ -123,7 +115,7 @@ VSP_TEST_WITH(survivors_see_no_wrong_pixel_and_no_stuck_fd, .timeout_s = 900)
     struct vsp_peer workers[WORKERS];
     for (size_t i = 0; i < WORKERS; i++)
         workers[i] = vsp_peer_start(work, &tally->frames[i]);
-    struct usage before = measure(keeper.pid);
+    struct usage before = measure(keeper.process.pid);
 
     uint64_t random = vsp_case_seed;
     uint64_t end = vsp_deadline((vsp_case_steps ? vsp_case_steps : DEFAULT_SECONDS) * VSP_SECOND);
@@ -134,7 +126,7 @@ VSP_TEST_WITH(survivors_see_no_wrong_pixel_and_no_stuck_fd, .timeout_s = 900)
     }
     printf("%d kills\n", kills);
 
-    struct usage after = measure(keeper.pid);
+    struct usage after = measure(keeper.process.pid);
     VSP_EXPECT(tally->fences_taken > 0);
     VSP_EXPECT(after.guest_kib < before.guest_kib + SLACK_KIB);
     VSP_EXPECT(after.host_kib < before.host_kib + before.host_kib / 8);
@@ -144,8 +136,7 @@ VSP_TEST_WITH(survivors_see_no_wrong_pixel_and_no_stuck_fd, .timeout_s = 900)
         vsp_send_fd(workers[i].socket, -1);
     for (size_t i = 0; i < WORKERS; i++)
         vsp_peer_join(&workers[i]);
-    VSP_SYS(kill(keeper.pid, SIGTERM));
-    vsp_peer_join(&keeper);
+    vsp_own_keeper_stop(&keeper);
     close(post[0]);
     close(post[1]);
 }

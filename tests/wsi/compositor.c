@@ -189,9 +189,7 @@ static void serve(int socket, void *data)
 
 void vsp_compositor_init(struct vsp_compositor *compositor, struct vsp_compositor_options options)
 {
-    compositor->state = mmap(NULL, sizeof(*compositor->state), PROT_READ | PROT_WRITE,
-                             MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    VSP_EXPECT(compositor->state != MAP_FAILED);
+    compositor->state = vsp_shared_memory(sizeof(*compositor->state));
     vsp_compositor_options = options;
     vsp_compositor_state = compositor->state;
 
