@@ -160,7 +160,7 @@ VSP_TEST(a_buffer_or_memory_too_large_for_the_host_is_an_error)
     draw_and_finish(&scene);
 }
 
-/* Lavapipe refuses no image and no descriptor set, so the stub does it. */
+/* Lavapipe refuses no image, so the stub does it. */
 VSP_TEST(an_image_too_large_for_the_host_is_an_error)
 {
     struct vsp_scene scene = {0};
@@ -183,9 +183,8 @@ VSP_TEST(an_image_too_large_for_the_host_is_an_error)
 
 VSP_TEST(an_exhausted_descriptor_pool_is_an_error)
 {
-    struct vsp_scene scene = {0};
-    vsp_gpu_init_on_stub(&scene.gpu, "fail=vkAllocateDescriptorSets:2:-1000069000");
-    vsp_scene_init(&scene);
+    struct vsp_scene scene;
+    vsp_scene_open(&scene);
     struct vsp_compute compute; /* its pool has room for the one set that it takes */
     vsp_compute_init(&compute, &scene.gpu, vsp_hash_shader, scene.frame.pixels.buffer);
     const VkDescriptorSetAllocateInfo info = {

@@ -5,7 +5,7 @@
 
 #include "tests/wsi/pattern.h"
 
-void vsp_presenting_gpu_init(struct vsp_gpu *gpu, const char *stub)
+static void init_gpu(struct vsp_gpu *gpu, const char *stub)
 {
     static const char *const instance_extensions[] = {
         "VK_KHR_surface",
@@ -149,7 +149,7 @@ static void change_layout(VkCommandBuffer commands, VkImage image, VkImageLayout
                          VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, NULL, 0, NULL, 1, &barrier);
 }
 
-VkCommandBuffer vsp_presenter_begin(struct vsp_presenter *presenter, uint32_t index, VkImage image)
+void vsp_presenter_begin(struct vsp_presenter *presenter, uint32_t index, VkImage image)
 {
     const struct vsp_gpu *gpu = presenter->gpu;
     struct vsp_lane *lane = &presenter->lanes[index];
@@ -164,7 +164,6 @@ VkCommandBuffer vsp_presenter_begin(struct vsp_presenter *presenter, uint32_t in
     }
     lane->commands = vsp_commands_begin(gpu);
     change_layout(lane->commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
-    return lane->commands;
 }
 
 void vsp_presenter_draw(struct vsp_presenter *presenter, uint32_t index, VkImage image,
@@ -249,7 +248,7 @@ void vsp_stage_init(struct vsp_stage *stage, enum vsp_platform platform,
         snprintf(name, sizeof(name), "127.0.0.1:%d", stage->desktop.number);
         setenv("DISPLAY", name, 1);
     }
-    vsp_presenting_gpu_init(&stage->gpu, options.stub);
+    init_gpu(&stage->gpu, options.stub);
     vsp_window_init(&stage->window, stage->gpu.instance, platform,
                     (struct vsp_window_options){.area = {{8, 8}, VSP_WINDOW_SIZE},
                                                 .has_alpha = options.has_alpha,

@@ -7,9 +7,6 @@
 #define VSP_WINDOW_SIZE ((VkExtent2D){97, 61})
 #define VSP_LARGEST_WINDOW ((VkExtent2D){128, 96})
 
-/* Has every presentation extension. `stub` is the host stub's settings, or NULL. */
-void vsp_presenting_gpu_init(struct vsp_gpu *gpu, const char *stub);
-
 struct vsp_presenter {
     const struct vsp_gpu *gpu;
     VkSwapchainCreateInfoKHR info; /* for the next swapchain: change it as you like */
@@ -41,8 +38,8 @@ void vsp_presenter_recreate(struct vsp_presenter *presenter);
 /* The image is ready for use when this returns. */
 VkResult vsp_presenter_acquire(struct vsp_presenter *presenter, uint64_t timeout, uint32_t *index);
 
-/* A frame's commands, with the image in the general layout. It may be an alias. */
-VkCommandBuffer vsp_presenter_begin(struct vsp_presenter *presenter, uint32_t index, VkImage image);
+/* Begins a frame's commands, with the image in the general layout. It may be an alias. */
+void vsp_presenter_begin(struct vsp_presenter *presenter, uint32_t index, VkImage image);
 /* Adds the upload of a frame of pattern.h. */
 void vsp_presenter_draw(struct vsp_presenter *presenter, uint32_t index, VkImage image,
                         uint32_t number);
@@ -67,7 +64,7 @@ struct vsp_stage {
 };
 
 struct vsp_stage_options {
-    const char *stub;
+    const char *stub; /* the host stub's settings, or NULL */
     const char *const *x_arguments;
     bool has_alpha;
     bool is_remote;
