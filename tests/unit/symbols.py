@@ -11,7 +11,7 @@ ENTRY_POINTS = {
     "vk_icdGetPhysicalDeviceProcAddr",
     "vk_icdNegotiateLoaderICDInterfaceVersion",
 }
-LIBRARIES = re.compile(r"(ld-linux.*|lib(c|drm|xcb.*|X11.*|xshmfence|wayland-client))\.so.*")
+LIBRARIES = re.compile(r"(ld-linux.*|lib(c|drm))\.so.*")
 
 
 def read(*command: str) -> str:
@@ -31,7 +31,7 @@ def main(library: str) -> int:
         "nothing_that_ends_a_process_is_linked": set(filter(ENDINGS.fullmatch, taken)),
         "only_the_loaders_entry_points_are_exported":
             symbols(library, "--defined-only") ^ ENTRY_POINTS,
-        "only_libc_libdrm_and_window_systems_are_needed":
+        "only_libc_and_libdrm_are_needed":
             {name for name in needed if not LIBRARIES.fullmatch(name)},
     }
     print(f"1..{len(faults)}")
