@@ -179,11 +179,30 @@ static void stay_loaded(void)
         dlopen(library.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
+static void lock_trace(void)
+{
+    pthread_mutex_lock(&trace.lock);
+}
+
+static void unlock_trace(void)
+{
+    pthread_mutex_unlock(&trace.lock);
+}
+
+/* The driver's own threads write events, and a child must not inherit the lock from one. */
+static void guard_forks(void)
+{
+    pthread_atfork(lock_trace, unlock_trace, unlock_trace);
+}
+
 void vsp_trace_start(void)
 {
     const char *path = vsp_setting("VESPER_TRACE");
     if (!path)
         return;
+
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, guard_forks);
 
     pthread_mutex_lock(&trace.lock);
     if (trace.owner != getpid()) {
