@@ -19,6 +19,7 @@
 #include "id_map.h"
 #include "log.h"
 #include "os.h"
+#include "utf8.h"
 
 /* Longer names are cut. An escape makes at most six bytes of one. */
 #define MAX_NAME 1024
@@ -50,39 +51,19 @@ VSP_PRINTF(1) static void print(const char *format, ...)
         trace.used += VSP_MIN((size_t)length, room - 1);
 }
 
-/* The length of the well-formed UTF-8 character that the text starts with, or 0. */
-static int character_length(const unsigned char *text)
-{
-    static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
-    if (text[0] < 0x80)
-        return 1;
-    int length = __builtin_clz(~((uint32_t)text[0] << 24));
-    if (length < 2 || length > 4)
-        return 0;
-
-    uint32_t code = text[0] & (0x7fU >> length);
-    for (int i = 1; i < length; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (text[i] & 0x3f);
-    }
-    bool is_surrogate = code >= 0xd800 && code <= 0xdfff;
-    return code >= smallest[length] && code <= 0x10ffff && !is_surrogate ? length : 0;
-}
-
 static void print_string(const char *string)
 {
     const unsigned char *text = (const unsigned char *)string;
     print("\"");
     for (size_t i = 0; i < MAX_NAME && text[i];) {
-        int length = character_length(text + i);
+        size_t length = vsp_utf8_length(text + i);
         if (!length)
             print("\\ufffd");
         else if (text[i] < ' ' || text[i] == '"' || text[i] == '\\')
             print("\\u%04x", text[i]);
         else
-            print("%.*s", length, string + i);
-        i += (size_t)VSP_MAX(length, 1);
+            print("%.*s", (int)length, string + i);
+        i += VSP_MAX(length, 1);
     }
     print("\"");
 }

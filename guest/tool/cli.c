@@ -9,6 +9,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "utf8.h"
+
 #define MAX_WORD 32
 
 const char *vsp_command_name = "vesper";
@@ -107,29 +109,12 @@ void vsp_print_label(const char *word, int width, enum vsp_colour colour)
         printf("%-*s", width, word);
 }
 
-/* The length of the well-formed UTF-8 character of several bytes at `text`, or 0. */
-static size_t wide_length(const unsigned char *text)
-{
-    if (*text < 0xc2 || *text > 0xf4)
-        return 0;
-    size_t length = 2 + (size_t)(*text >= 0xe0) + (size_t)(*text >= 0xf0);
-    uint32_t code = *text & (0x7fU >> length);
-    for (size_t i = 1; i < length; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (text[i] & 0x3f);
-    }
-    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
-    bool surrogate = code >= 0xd800 && code <= 0xdfff;
-    return code >= least[length] && code <= 0x10ffff && !surrogate ? length : 0;
-}
-
 void vsp_print_json(const char *text)
 {
     putchar('"');
     for (const unsigned char *next = (const unsigned char *)text; *next;) {
-        size_t length = wide_length(next);
-        if (length)
+        size_t length = vsp_utf8_length(next);
+        if (length > 1)
             fwrite(next, 1, length, stdout);
         else if (*next >= 0x80)
             fputs("\\ufffd", stdout);
