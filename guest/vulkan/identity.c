@@ -1,12 +1,14 @@
 #include "vulkan/identity.h"
 
 #include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <xf86drm.h>
 
 #include "hash.h"
 #include "protocol/calls.h"
 #include "vulkan/enumeration.h"
-#include "vulkan/memory_fd.h"
 #include "vulkan/physical_device.h"
 
 #define NAME "Vesper"
@@ -72,6 +74,24 @@ static void name_driver(VkPhysicalDeviceProperties2 *chain)
     core12->conformanceVersion = driver->conformanceVersion;
 }
 
+static void describe_drm_node(const struct vsp_physical_device *physical,
+                              VkPhysicalDeviceDrmPropertiesEXT *properties)
+{
+    int fd = physical->channel->link.transport->drm_fd;
+    struct stat render = {0};
+    properties->hasRender = fstat(fd, &render) == 0;
+    properties->renderMajor = major(render.st_rdev);
+    properties->renderMinor = minor(render.st_rdev);
+
+    /* A container may have the render node alone. */
+    struct stat primary = {0};
+    char *path = properties->hasRender ? drmGetPrimaryDeviceNameFromFd(fd) : NULL;
+    properties->hasPrimary = path && stat(path, &primary) == 0;
+    properties->primaryMajor = major(primary.st_rdev);
+    properties->primaryMinor = minor(primary.st_rdev);
+    free(path);
+}
+
 bool vsp_describe_pci_address(const struct vsp_physical_device *physical,
                               VkPhysicalDevicePCIBusInfoPropertiesEXT *properties)
 {
@@ -98,7 +118,7 @@ void vsp_assume_identity(const struct vsp_physical_device *physical,
     name_driver(chain);
     vsp_chain_for_each(item, chain) {
         if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRM_PROPERTIES_EXT)
-            vsp_describe_drm_node(physical, (void *)item);
+            describe_drm_node(physical, (void *)item);
         else if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PCI_BUS_INFO_PROPERTIES_EXT)
             vsp_describe_pci_address(physical, (void *)item);
     }

@@ -1,10 +1,6 @@
 #include "vulkan/memory_fd.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
-#include <xf86drm.h>
 
 #include "log.h"
 #include "os.h"
@@ -59,24 +55,6 @@ VKAPI_ATTR void VKAPI_CALL vsp_GetPhysicalDeviceExternalBufferProperties(
     } else {
         *properties = (VkExternalMemoryProperties){.compatibleHandleTypes = info->handleType};
     }
-}
-
-void vsp_describe_drm_node(const struct vsp_physical_device *physical,
-                           VkPhysicalDeviceDrmPropertiesEXT *properties)
-{
-    int fd = physical->channel->link.transport->drm_fd;
-    struct stat render = {0};
-    properties->hasRender = fstat(fd, &render) == 0;
-    properties->renderMajor = major(render.st_rdev);
-    properties->renderMinor = minor(render.st_rdev);
-
-    /* A container may have the render node alone. */
-    struct stat primary = {0};
-    char *path = properties->hasRender ? drmGetPrimaryDeviceNameFromFd(fd) : NULL;
-    properties->hasPrimary = path && stat(path, &primary) == 0;
-    properties->primaryMajor = major(primary.st_rdev);
-    properties->primaryMinor = minor(primary.st_rdev);
-    free(path);
 }
 
 /*

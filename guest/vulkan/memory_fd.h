@@ -29,9 +29,6 @@ void vsp_guest_memory_properties(VkExternalMemoryProperties *properties);
 /* Whether the transport has dma-bufs, and the host's GPU both exports and imports its own. */
 bool vsp_host_can_share_memory(struct vsp_physical_device *physical);
 
-void vsp_describe_drm_node(const struct vsp_physical_device *physical,
-                           VkPhysicalDeviceDrmPropertiesEXT *properties);
-
 /* Gives new memory, which the host made exportable, a blob that can be exported and imported. */
 VkResult vsp_memory_make_exportable(struct vsp_device *device, struct vsp_memory *memory);
 

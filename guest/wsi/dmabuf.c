@@ -2,6 +2,7 @@
 
 #include <drm_fourcc.h>
 #include <linux/dma-buf.h>
+#include <strings.h>
 #include <xf86drm.h>
 
 #include "log.h"
@@ -18,10 +19,24 @@ VkResult vsp_dmabuf_decline(const char *reason)
     return VK_ERROR_FEATURE_NOT_PRESENT;
 }
 
+static bool is_shm_forced(void)
+{
+    const char *value = vsp_setting("VESPER_PRESENT");
+    if (!value || strcasecmp(value, "auto") == 0)
+        return false;
+    if (strcasecmp(value, "shm") == 0)
+        return true;
+
+    static atomic_flag said = ATOMIC_FLAG_INIT;
+    if (!atomic_flag_test_and_set(&said))
+        vsp_log(VSP_LOG_ERROR, "VESPER_PRESENT=%s is ignored; use auto or shm", value);
+    return false;
+}
+
 bool vsp_dmabuf_is_possible(const struct vsp_swapchain *chain)
 {
     const struct vsp_extension_set *offered = &chain->device->physical->extensions;
-    if (vsp_path_setting() == VSP_PRESENT_SHM)
+    if (is_shm_forced())
         vsp_dmabuf_decline("VESPER_PRESENT=shm");
     else if (!offered->EXT_external_memory_dma_buf)
         vsp_dmabuf_decline("the host shares no dma-bufs");

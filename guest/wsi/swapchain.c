@@ -1,27 +1,12 @@
 #include "wsi/swapchain.h"
 
 #include <string.h>
-#include <strings.h>
 
 #include "log.h"
 #include "protocol/entrypoints.h"
 #include "vulkan/enumeration.h"
 #include "wsi/dmabuf.h"
 #include "wsi/images.h"
-
-enum vsp_path_setting vsp_path_setting(void)
-{
-    const char *value = vsp_setting("VESPER_PRESENT");
-    if (!value || strcasecmp(value, "auto") == 0)
-        return VSP_PRESENT_AUTO;
-    if (strcasecmp(value, "shm") == 0)
-        return VSP_PRESENT_SHM;
-
-    static atomic_flag said = ATOMIC_FLAG_INIT;
-    if (!atomic_flag_test_and_set(&said))
-        vsp_log(VSP_LOG_ERROR, "VESPER_PRESENT=%s is ignored; use auto or shm", value);
-    return VSP_PRESENT_AUTO;
-}
 
 static const struct vsp_pixel_format *find_format(uint32_t set, VkFormat format)
 {

@@ -80,11 +80,3 @@ static inline uint32_t vsp_swapchain_fourcc(const struct vsp_swapchain *chain)
 {
     return chain->is_opaque ? chain->format->opaque_fourcc : chain->format->fourcc;
 }
-
-/* VESPER_PRESENT */
-enum vsp_path_setting {
-    VSP_PRESENT_AUTO,
-    VSP_PRESENT_SHM,
-};
-
-enum vsp_path_setting vsp_path_setting(void);
