@@ -49,7 +49,7 @@ static void read_threshold(void)
     write_line(VSP_LOG_ERROR, message);
 }
 
-bool vsp_log_is_on(enum vsp_log_level level)
+static bool is_on(enum vsp_log_level level)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, read_threshold);
@@ -59,7 +59,7 @@ bool vsp_log_is_on(enum vsp_log_level level)
 void vsp_log(enum vsp_log_level level, const char *format, ...)
 {
     int saved_errno = errno;
-    if (vsp_log_is_on(level)) {
+    if (is_on(level)) {
         char message[1000];
         va_list arguments;
         va_start(arguments, format);

@@ -10,8 +10,6 @@ enum vsp_log_level {
     VSP_LOG_DEBUG,
 };
 
-bool vsp_log_is_on(enum vsp_log_level level);
-
 /* Control characters in the message are replaced, so that it stays one line. Keeps errno. */
 VSP_PRINTF(2) void vsp_log(enum vsp_log_level level, const char *format, ...);
 

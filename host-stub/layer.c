@@ -253,7 +253,6 @@ static VKAPI_ATTR VkResult VKAPI_CALL create_instance(const VkInstanceCreateInfo
         return result;
     }
 
-    instance->handle = *handle;
     for (size_t id = 0; id < VSP_STUB_COMMAND_COUNT; id++) {
         const struct vsp_stub_command *command = &vsp_stub_commands[id];
         if (!command->is_device_level)

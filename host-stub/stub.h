@@ -116,7 +116,6 @@ struct vsp_stub_dispatch {
 
 struct vsp_stub_instance {
     struct vsp_stub_dispatch dispatch;
-    VkInstance handle;
     PFN_vkGetInstanceProcAddr get_proc_addr;
     struct vsp_stub_settings settings;
     struct vsp_stub_cues cues;

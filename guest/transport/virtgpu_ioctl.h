@@ -36,7 +36,6 @@ enum vsp_virtgpu_param {
     VSP_VIRTGPU_PARAM_HOST_VISIBLE = 4,
     VSP_VIRTGPU_PARAM_CROSS_DEVICE = 5,
     VSP_VIRTGPU_PARAM_CONTEXT_INIT = 6,
-    VSP_VIRTGPU_PARAM_SUPPORTED_CAPSET_IDS = 7,
 };
 
 struct vsp_virtgpu_getparam {

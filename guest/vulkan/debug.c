@@ -4,7 +4,6 @@
  */
 #include "protocol/entrypoints.h"
 #include "trace.h"
-#include "vulkan/object.h"
 
 VKAPI_ATTR VkResult VKAPI_CALL
 vsp_SetDebugUtilsObjectNameEXT(VkDevice device, const VkDebugUtilsObjectNameInfoEXT *info)

@@ -39,7 +39,6 @@ static void forget_all(struct vsp_format_cache *cache)
             free((void *)(uintptr_t)cache->answers.entries[i].value);
     }
     vsp_id_map_finish(&cache->answers);
-    cache->answers = (struct vsp_id_map){0};
 }
 
 void vsp_format_cache_finish(struct vsp_format_cache *cache)

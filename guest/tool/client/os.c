@@ -57,7 +57,7 @@ struct vsp_sync_file_facts vsp_sync_file_facts(int fd)
     struct sync_fence_info fences[MAX_FENCES] = {0};
     struct sync_file_info info = {.num_fences = MAX_FENCES, .sync_fence_info = (uintptr_t)fences};
     VSP_SYS(drmIoctl(fd, SYNC_IOC_FILE_INFO, &info));
-    struct vsp_sync_file_facts facts = {info.status, info.num_fences};
+    struct vsp_sync_file_facts facts = {.status = info.status};
     memcpy(facts.driver, fences[0].driver_name, sizeof(fences[0].driver_name));
     return facts;
 }

@@ -17,7 +17,6 @@ bool vsp_fd_is_open(int fd);
 /* What the kernel says about a sync_file that holds one fence, or the first of several. */
 struct vsp_sync_file_facts {
     int status; /* 1 signalled, 0 pending, negative for an error */
-    uint32_t fence_count;
     char driver[33];
 };
 

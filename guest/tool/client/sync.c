@@ -1,12 +1,12 @@
 #include "tool/client/sync.h"
 
-VkExternalFenceHandleTypeFlags vsp_fence_handle_types(unsigned fd_types)
+static VkExternalFenceHandleTypeFlags fence_handle_types(unsigned fd_types)
 {
     return (fd_types & VSP_SYNC_FD ? VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT : 0) |
            (fd_types & VSP_OPAQUE_FD ? VK_EXTERNAL_FENCE_HANDLE_TYPE_OPAQUE_FD_BIT : 0);
 }
 
-VkExternalSemaphoreHandleTypeFlags vsp_semaphore_handle_types(unsigned fd_types)
+static VkExternalSemaphoreHandleTypeFlags semaphore_handle_types(unsigned fd_types)
 {
     return (fd_types & VSP_SYNC_FD ? VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_SYNC_FD_BIT : 0) |
            (fd_types & VSP_OPAQUE_FD ? VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_OPAQUE_FD_BIT : 0);
@@ -22,15 +22,15 @@ static struct vsp_fd_support fence_support(const struct vsp_gpu *gpu, enum vsp_f
 {
     const VkPhysicalDeviceExternalFenceInfo info = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_FENCE_INFO,
-        .handleType = vsp_fence_handle_types(type),
+        .handleType = fence_handle_types(type),
     };
     VkExternalFenceProperties answer = {VK_STRUCTURE_TYPE_EXTERNAL_FENCE_PROPERTIES};
     vkGetPhysicalDeviceExternalFenceProperties(gpu->physical, &info, &answer);
     return (struct vsp_fd_support){
         answer.externalFenceFeatures & VK_EXTERNAL_FENCE_FEATURE_EXPORTABLE_BIT,
         answer.externalFenceFeatures & VK_EXTERNAL_FENCE_FEATURE_IMPORTABLE_BIT,
-        fd_types_in(answer.exportFromImportedHandleTypes, vsp_fence_handle_types),
-        fd_types_in(answer.compatibleHandleTypes, vsp_fence_handle_types),
+        fd_types_in(answer.exportFromImportedHandleTypes, fence_handle_types),
+        fd_types_in(answer.compatibleHandleTypes, fence_handle_types),
     };
 }
 
@@ -47,15 +47,15 @@ struct vsp_fd_support vsp_fd_support(const struct vsp_gpu *gpu, enum vsp_sync_ki
     const VkPhysicalDeviceExternalSemaphoreInfo info = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_SEMAPHORE_INFO,
         .pNext = kind == VSP_TIMELINE ? &timeline : NULL,
-        .handleType = vsp_semaphore_handle_types(type),
+        .handleType = semaphore_handle_types(type),
     };
     VkExternalSemaphoreProperties answer = {VK_STRUCTURE_TYPE_EXTERNAL_SEMAPHORE_PROPERTIES};
     vkGetPhysicalDeviceExternalSemaphoreProperties(gpu->physical, &info, &answer);
     return (struct vsp_fd_support){
         answer.externalSemaphoreFeatures & VK_EXTERNAL_SEMAPHORE_FEATURE_EXPORTABLE_BIT,
         answer.externalSemaphoreFeatures & VK_EXTERNAL_SEMAPHORE_FEATURE_IMPORTABLE_BIT,
-        fd_types_in(answer.exportFromImportedHandleTypes, vsp_semaphore_handle_types),
-        fd_types_in(answer.compatibleHandleTypes, vsp_semaphore_handle_types),
+        fd_types_in(answer.exportFromImportedHandleTypes, semaphore_handle_types),
+        fd_types_in(answer.compatibleHandleTypes, semaphore_handle_types),
     };
 }
 
@@ -76,7 +76,7 @@ VkFence vsp_make_fence(const struct vsp_gpu *gpu, unsigned exportable, bool sign
 {
     const VkExportFenceCreateInfo export = {
         .sType = VK_STRUCTURE_TYPE_EXPORT_FENCE_CREATE_INFO,
-        .handleTypes = vsp_fence_handle_types(exportable),
+        .handleTypes = fence_handle_types(exportable),
     };
     const VkFenceCreateInfo info = {
         .sType = VK_STRUCTURE_TYPE_FENCE_CREATE_INFO,
@@ -93,7 +93,7 @@ static VkSemaphore make_semaphore(const struct vsp_gpu *gpu, unsigned exportable
     const VkExportSemaphoreCreateInfo export = {
         .sType = VK_STRUCTURE_TYPE_EXPORT_SEMAPHORE_CREATE_INFO,
         .pNext = chain,
-        .handleTypes = vsp_semaphore_handle_types(exportable),
+        .handleTypes = semaphore_handle_types(exportable),
     };
     const VkSemaphoreCreateInfo info = {
         .sType = VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO,
@@ -124,7 +124,7 @@ VkResult vsp_export_fence(const struct vsp_gpu *gpu, VkFence fence, enum vsp_fd_
     const VkFenceGetFdInfoKHR info = {
         .sType = VK_STRUCTURE_TYPE_FENCE_GET_FD_INFO_KHR,
         .fence = fence,
-        .handleType = vsp_fence_handle_types(type),
+        .handleType = fence_handle_types(type),
     };
     return gpu->get_fence_fd ? gpu->get_fence_fd(gpu->device, &info, fd)
                              : VK_ERROR_EXTENSION_NOT_PRESENT;
@@ -137,7 +137,7 @@ VkResult vsp_import_fence(const struct vsp_gpu *gpu, VkFence fence, enum vsp_fd_
         .sType = VK_STRUCTURE_TYPE_IMPORT_FENCE_FD_INFO_KHR,
         .fence = fence,
         .flags = temporary ? VK_FENCE_IMPORT_TEMPORARY_BIT : 0,
-        .handleType = vsp_fence_handle_types(type),
+        .handleType = fence_handle_types(type),
         .fd = fd,
     };
     return gpu->import_fence_fd ? gpu->import_fence_fd(gpu->device, &info)
@@ -150,7 +150,7 @@ VkResult vsp_export_semaphore(const struct vsp_gpu *gpu, VkSemaphore semaphore,
     const VkSemaphoreGetFdInfoKHR info = {
         .sType = VK_STRUCTURE_TYPE_SEMAPHORE_GET_FD_INFO_KHR,
         .semaphore = semaphore,
-        .handleType = vsp_semaphore_handle_types(type),
+        .handleType = semaphore_handle_types(type),
     };
     return gpu->get_semaphore_fd ? gpu->get_semaphore_fd(gpu->device, &info, fd)
                                  : VK_ERROR_EXTENSION_NOT_PRESENT;
@@ -163,7 +163,7 @@ VkResult vsp_import_semaphore(const struct vsp_gpu *gpu, VkSemaphore semaphore,
         .sType = VK_STRUCTURE_TYPE_IMPORT_SEMAPHORE_FD_INFO_KHR,
         .semaphore = semaphore,
         .flags = temporary ? VK_SEMAPHORE_IMPORT_TEMPORARY_BIT : 0,
-        .handleType = vsp_semaphore_handle_types(type),
+        .handleType = semaphore_handle_types(type),
         .fd = fd,
     };
     return gpu->import_semaphore_fd ? gpu->import_semaphore_fd(gpu->device, &info)

@@ -13,9 +13,6 @@ enum vsp_fd_type {
     VSP_OPAQUE_FD = 1 << 1,
 };
 
-VkExternalFenceHandleTypeFlags vsp_fence_handle_types(unsigned fd_types);
-VkExternalSemaphoreHandleTypeFlags vsp_semaphore_handle_types(unsigned fd_types);
-
 enum vsp_sync_kind {
     VSP_FENCE,
     VSP_BINARY,

@@ -1,7 +1,6 @@
 /* The steps through the Vulkan loader: what an application will get, and whether it works. */
 #include <glob.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "log.h"

@@ -1,6 +1,5 @@
 #include "tool/runner/isolate.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdatomic.h>
