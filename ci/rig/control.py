@@ -7,6 +7,7 @@ import signal
 import socket
 import time
 from pathlib import Path
+from typing import Any
 
 
 def _children(pid: int) -> list[int]:
@@ -75,7 +76,13 @@ class Control:
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, number)
 
-    def _execute(self, name: str) -> None:
+    def pin_processors(self) -> None:
+        """On one core, a processor that spins on the other's lock does so for a whole tick."""
+        cores = sorted(os.sched_getaffinity(0))
+        for index, processor in enumerate(self._execute("query-cpus-fast")):
+            os.sched_setaffinity(processor["thread-id"], [cores[index % len(cores)]])
+
+    def _execute(self, name: str) -> Any:
         if not self._greeted:
             self._greeted = True
             self._execute("qmp_capabilities")
@@ -84,4 +91,5 @@ class Control:
             if "error" in reply:
                 raise ValueError(reply["error"]["desc"])
             if "return" in reply:
-                return
+                return reply["return"]
+        raise ValueError("QEMU has gone")

@@ -27,7 +27,7 @@ def _machine(host: Host, accel: str, append: str) -> list[str]:
         "-machine", "q35,memory-backend=ram,max-ram-below-4g=496M",
         "-kernel", str(kernel), "-initrd", str(initrd), "-append",
         "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check "
-        f"pci=nocrs drm_kms_helper.fbdev_emulation=0 {append}",
+        f"pci=nocrs {append}",
         # Should a doorbell be lost all the same, the next one then makes up for it.
         "-global", "virtio-device.event_idx=off",
     ]

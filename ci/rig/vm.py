@@ -66,11 +66,12 @@ class _Stream:
 class Vm:
     """Boots for its first command, and again after one that timed out or took the VM down."""
 
-    def __init__(self, host: Host, *, terminal: bool = False,
+    def __init__(self, host: Host, *, terminal: bool = False, pinned: bool = False,
                  writable: Sequence[Path] = ()) -> None:
         self._writable = writable
         self._host = host
         self._terminal = terminal
+        self._pinned = pinned
         self._stack = contextlib.ExitStack()
         self._ports: dict[str, socket.socket] = {}
 
@@ -171,6 +172,8 @@ class Vm:
                 return False
         self._log.take()
         control = Control(process.pid, self._ports["control"], self._ports["monitor"])
+        if self._pinned:
+            control.pin_processors()
         threading.Thread(target=control.serve, daemon=True).start()
         return True
 
