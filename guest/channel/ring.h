@@ -47,6 +47,12 @@ void vsp_ring_destroy(struct vsp_ring *ring, struct vsp_ring *main_ring);
 /* Whether the host has run everything before a position. */
 bool vsp_ring_has_reached(struct vsp_ring *ring, uint32_t position);
 
+/* Whether the next command will have to wake the host, through the virtqueue. */
+static inline bool vsp_ring_is_asleep(struct vsp_ring *ring)
+{
+    return atomic_load_explicit(ring->status, memory_order_relaxed) & VSP_RING_IDLE;
+}
+
 /* Loses the link if the host has stopped this ring. */
 VkResult vsp_ring_check(struct vsp_ring *ring);
 

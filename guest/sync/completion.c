@@ -1,5 +1,6 @@
 #include "sync/completion.h"
 
+#include "protocol/calls.h"
 #include "protocol/codec.h"
 #include "sync/timeline.h"
 
@@ -73,9 +74,22 @@ static void drop_first(struct vsp_completion *completion)
     completion->count--;
 }
 
+/*
+ * An idle queue's ring waits for the value to come. Its thread then sleeps where it would poll,
+ * and the next submit has nothing to post, and no ring to wake.
+ */
+static void park(struct vsp_timeline *timeline)
+{
+    struct vsp_completion *completion = &timeline->completion;
+    if (!completion->count && timeline->finished == timeline->submitted &&
+        !vsp_ring_is_asleep(completion->ring))
+        post(timeline, timeline->submitted + 1);
+}
+
 void vsp_completion_update(struct vsp_timeline *timeline)
 {
     struct vsp_completion *completion = &timeline->completion;
+    uint64_t finished = timeline->finished;
     while (completion->count) {
         const struct vsp_post *first = &completion->posts[completion->first];
         if (!vsp_ring_has_reached(completion->ring, first->position)) {
@@ -93,6 +107,8 @@ void vsp_completion_update(struct vsp_timeline *timeline)
         completion->late_until = completion->wanted;
     while (completion->posted < completion->wanted && post(timeline, completion->posted + 1))
         continue;
+    if (timeline->finished > finished)
+        park(timeline);
 }
 
 void vsp_completion_want(struct vsp_timeline *timeline, uint64_t value)
@@ -102,7 +118,7 @@ void vsp_completion_want(struct vsp_timeline *timeline, uint64_t value)
         return;
     bool has_backlog = completion->posted < completion->wanted;
     completion->wanted = value;
-    if (!has_backlog)
+    if (!has_backlog && completion->posted < value)
         post(timeline, value);
 }
 
@@ -125,6 +141,13 @@ void vsp_completion_finish(struct vsp_timeline *timeline)
     struct vsp_completion *completion = &timeline->completion;
     if (!completion->ring)
         return;
+    if (completion->count && completion->posted > timeline->submitted &&
+        !vsp_hub_is_lost(timeline->hub)) {
+        const VkSemaphoreSignalInfo unpark = {.sType = VK_STRUCTURE_TYPE_SEMAPHORE_SIGNAL_INFO,
+                                              .semaphore = timeline->semaphore,
+                                              .value = completion->posted};
+        vsp_call_vkSignalSemaphore(timeline->hub->channel->ring, timeline->hub->device, &unpark);
+    }
     vsp_ring_drain(completion->ring);
     while (completion->count)
         drop_first(completion);

@@ -157,6 +157,12 @@ int vsp_virtio_fences_laggard(const struct vsp_timeline *timeline)
     return first && first->value <= timeline->finished ? first->fd : -1;
 }
 
+uint64_t vsp_virtio_fences_next_kick(const struct vsp_timeline *timeline)
+{
+    const struct fence *first = vsp_list_first(&timeline->fences, struct fence);
+    return first ? first->kick_at : 0;
+}
+
 bool vsp_virtio_fences_have_passed(const struct vsp_timeline *timeline, uint64_t value)
 {
     const struct fence *fence = find(timeline, value);

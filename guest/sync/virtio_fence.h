@@ -36,5 +36,8 @@ uint64_t vsp_virtio_fences_first_exported(const struct vsp_timeline *timeline);
 /* The sync_file that holds a finished value up, or -1. */
 int vsp_virtio_fences_laggard(const struct vsp_timeline *timeline);
 
+/* When the host is next to be hurried about that sync_file, or 0. */
+uint64_t vsp_virtio_fences_next_kick(const struct vsp_timeline *timeline);
+
 /* Whether a sync_file has signalled for this value, or a later one. */
 bool vsp_virtio_fences_have_passed(const struct vsp_timeline *timeline, uint64_t value);

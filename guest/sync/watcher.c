@@ -10,6 +10,7 @@ struct agenda {
     size_t count;
     bool is_pending; /* something is, so a dead host must be noticed */
     bool must_poll;  /* something is, and no fd will tell when it ends */
+    uint64_t kick_at;
     uint64_t doubts; /* a bit for each fence context whose host must be asked */
 };
 
@@ -36,6 +37,11 @@ static void attend_to(struct vsp_timeline *timeline, struct agenda *agenda)
     agenda->is_pending |= next != 0;
     if (!next || (gate && gate->at <= next))
         return;
+    uint64_t kick_at = vsp_virtio_fences_next_kick(timeline);
+    if (kick_at) {
+        agenda->kick_at = VSP_MIN(agenda->kick_at, kick_at);
+        return;
+    }
     agenda->must_poll = true;
     if (next > timeline->finished && vsp_completion_is_blind(timeline, next, false))
         agenda->doubts |= UINT64_C(1) << timeline->fence_context;
@@ -49,7 +55,7 @@ static void *run(void *data)
 
     vsp_hub_lock(hub);
     while (!watcher->must_stop) {
-        struct agenda agenda = {.count = 0};
+        struct agenda agenda = {.kick_at = VSP_FOREVER};
         watcher->wakes_at = 0;
         watch(&agenda, watcher->wake_fd);
         vsp_hub_update(hub);
@@ -63,6 +69,8 @@ static void *run(void *data)
         uint64_t timeout = agenda.is_pending ? VSP_CHECK_PERIOD : VSP_FOREVER;
         if (agenda.must_poll)
             timeout = vsp_backoff_interval(now - watcher->busy_since);
+        if (agenda.kick_at != VSP_FOREVER)
+            timeout = VSP_MIN(timeout, agenda.kick_at - VSP_MIN(now, agenda.kick_at));
         watcher->wakes_at = timeout == VSP_FOREVER ? VSP_FOREVER : now + timeout;
         vsp_hub_unlock(hub);
 
