@@ -105,6 +105,7 @@ static VkResult export_point(struct vsp_sync *sync, struct vsp_timeline *timelin
         result = vsp_virtio_fence_export(timeline, value, VSP_MAX_FENCES, &sync_file);
     if (sync_file >= 0)
         result = copy_fd(sync_file, fd);
+    vsp_hub_update(hub); /* short work has ended by now, and its kick need not await the watcher */
     vsp_hub_unlock(hub);
     pthread_mutex_unlock(&timeline->submit_lock);
     return result == VK_ERROR_DEVICE_LOST ? VK_SUCCESS : result;
