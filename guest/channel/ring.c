@@ -13,7 +13,7 @@
 #define BUFFER_OFFSET 192
 
 /* The host polls an empty ring for this long. After that, waking it takes the virtqueue. */
-#define IDLE_TIMEOUT (5 * VSP_MS)
+#define IDLE_TIMEOUT (500 * VSP_US)
 
 /* How far the guest may run ahead of the host, in blocks that wait to be run. */
 #define MAX_HELD_SIZE ((size_t)2 << 20)
