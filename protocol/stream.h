@@ -28,6 +28,21 @@ static inline bool vsp_writer_overflowed(const struct vsp_writer *writer)
     return writer->used > writer->capacity;
 }
 
+/*
+ * The host's core keeps the cache lines that it has read, and a store to one must wait for it. So a
+ * writer asks for lines this far ahead. The address need not be valid.
+ */
+#define VSP_CLAIM_DISTANCE 1024
+
+static inline void vsp_claim_line(uintptr_t address)
+{
+#ifdef __x86_64__
+    __asm__("prefetchw (%0)" : : "r"(address)); /* the builtin gives a read's prefetch here */
+#else
+    __builtin_prefetch((const void *)address, 1); // NOLINT(performance-no-int-to-ptr)
+#endif
+}
+
 /* A reader that meets the end, or anything else that is wrong, gives zeros and sets `failed`. */
 struct vsp_reader {
     const uint8_t *data;

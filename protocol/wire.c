@@ -50,8 +50,8 @@ static VkBaseOutStructure *first_known(const void *chain, vsp_chain_filter *filt
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): a link's members come after the rest of its chain
-void vsp_write_head(struct vsp_writer *writer, VkStructureType type, const void *chain,
-                    vsp_chain_filter *filter, vsp_link_writer *write_link)
+void vsp_write_chain(struct vsp_writer *writer, VkStructureType type, const void *chain,
+                     vsp_chain_filter *filter, vsp_link_writer *write_link)
 {
     const VkBaseOutStructure *link = first_known(chain, filter, writer->dialect);
     VSP_WRITE(writer, at, 12) {
@@ -59,7 +59,7 @@ void vsp_write_head(struct vsp_writer *writer, VkStructureType type, const void 
         vsp_put64(at + 4, link != NULL);
     }
     if (link) {
-        vsp_write_head(writer, link->sType, link->pNext, filter, write_link);
+        vsp_write_chain(writer, link->sType, link->pNext, filter, write_link);
         write_link(writer, (const VkBaseInStructure *)link);
     }
 }

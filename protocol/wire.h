@@ -57,6 +57,20 @@ VSP_INLINE VkImageLayout vsp_host_layout(VkImageLayout layout)
 /* Items that are the same in memory and on the wire, and their padding. */
 void vsp_write_array(struct vsp_writer *writer, const void *items, uint64_t count, size_t size);
 
+/* The same, for a constant size. Most arrays have one word or item, or none, and need no call. */
+VSP_INLINE void vsp_write_items(struct vsp_writer *writer, const void *items, uint64_t count,
+                                size_t size)
+{
+    const size_t few = size < 4 ? 4 / size : 1;
+    if (count == few && few * size % 4 == 0) {
+        VSP_WRITE(writer, at, few * size) {
+            memcpy(at, items, few * size);
+        }
+    } else if (count) {
+        vsp_write_array(writer, items, count, size);
+    }
+}
+
 /* Pointers or size_t values, which have 64 bits on the wire. */
 void vsp_write_words(struct vsp_writer *writer, const void *items, size_t count);
 
@@ -65,9 +79,23 @@ void vsp_write_string(struct vsp_writer *writer, const char *string);
 
 typedef void vsp_link_writer(struct vsp_writer *writer, const VkBaseInStructure *link);
 
-/* A struct's sType, and what the filter lets through of its chain. A null filter lets nothing. */
-void vsp_write_head(struct vsp_writer *writer, VkStructureType type, const void *chain,
-                    vsp_chain_filter *filter, vsp_link_writer *write_link);
+/* A struct's sType, and what the filter lets through of its chain. */
+void vsp_write_chain(struct vsp_writer *writer, VkStructureType type, const void *chain,
+                     vsp_chain_filter *filter, vsp_link_writer *write_link);
+
+/* The same, with no call for a struct that has no chain. A null filter lets nothing through. */
+VSP_INLINE void vsp_write_head(struct vsp_writer *writer, VkStructureType type, const void *chain,
+                               vsp_chain_filter *filter, vsp_link_writer *write_link)
+{
+    if (filter && chain) {
+        vsp_write_chain(writer, type, chain, filter, write_link);
+        return;
+    }
+    VSP_WRITE(writer, at, 12) {
+        vsp_put32(at, type);
+        vsp_put64(at + 4, 0);
+    }
+}
 
 static inline uint32_t vsp_get32(const uint8_t *at)
 {

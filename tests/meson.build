@@ -21,6 +21,7 @@ manual_example = custom_target(
 #   hosts    the hosts to run on, in place of the suite's own
 #   sources, deps, args, env, timeout
 case_files = {
+  'socket/batches': {'hosts': '--validate', 'args': ['--validate']},
   'socket/command_buffer': {'hosts': '--validate', 'args': ['--validate'], 'suites': ['tsan']},
   'socket/parity': {},
   'socket/descriptor_pools': {'hosts': '--validate', 'args': ['--validate']},

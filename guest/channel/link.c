@@ -15,7 +15,7 @@
 #define MAX_SILENCE_STEP (500 * VSP_MS)
 
 #define SPIN_TIME (200 * VSP_US)
-#define MAX_INTERVAL (16 * VSP_MS)
+#define MAX_INTERVAL (25 * VSP_MS)
 #define STUCK_TIME (5 * VSP_SECOND)
 
 VkResult vsp_link_lose(struct vsp_link *link, const char *format, ...)
@@ -42,8 +42,7 @@ static uint64_t listen_to_host(struct vsp_link *link, uint64_t now)
     uint32_t status = 0;
     if (link->status) {
         status = atomic_fetch_and(link->status, ~(uint32_t)VSP_RING_ALIVE);
-        /* The host's monitor sleeps by the wall clock, so it misses a step back. Work counts too.
-         */
+        /* The host's monitor stalls if its wall clock steps back, so work counts as life too. */
         uint32_t head = *link->head;
         if (atomic_exchange(&link->checked_head, head) != head)
             status |= VSP_RING_ALIVE;
@@ -127,7 +126,7 @@ uint64_t vsp_backoff_interval(uint64_t waited)
 {
     /* Fine within a frame's time, where lateness shows, and coarse after it, to save the CPU. */
     const uint64_t frame = 17 * VSP_MS;
-    uint64_t interval = waited / 64 + (waited > frame ? (waited - frame) / 8 : 0);
+    uint64_t interval = waited / 64 + (waited > frame ? (waited - frame) / 4 : 0);
     return VSP_MIN(VSP_MAX(interval, 10 * VSP_US), MAX_INTERVAL);
 }
 

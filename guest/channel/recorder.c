@@ -2,7 +2,7 @@
 
 #include "channel/ring.h"
 
-/* Chunks double, so that a short command buffer holds little and a long one is sent seldom. */
+/* Chunks grow, so that a short command buffer holds little and a long one is sent seldom. */
 #define FIRST_CHUNK_SIZE ((size_t)4 << 10)
 #define LAST_CHUNK_SIZE ((size_t)64 << 10)
 
@@ -50,7 +50,7 @@ bool vsp_recorder_grow(struct vsp_recorder *recorder, size_t *mark)
         recorder->result = VK_ERROR_OUT_OF_HOST_MEMORY;
         return false;
     }
-    recorder->chunk_size = VSP_MIN(2 * recorder->chunk_size, LAST_CHUNK_SIZE);
+    recorder->chunk_size = VSP_MIN(4 * recorder->chunk_size, LAST_CHUNK_SIZE);
     recorder->writer.data = recorder->chunk->data;
     recorder->writer.capacity = recorder->chunk->size;
     return true;

@@ -37,6 +37,7 @@ bool vsp_recorder_grow(struct vsp_recorder *recorder, size_t *mark);
 /* Whether the command that began at *mark did not fit, and must be encoded again. */
 static inline bool vsp_recorder_retry(struct vsp_recorder *recorder, size_t *mark)
 {
+    vsp_claim_line((uintptr_t)recorder->writer.data + *mark + VSP_CLAIM_DISTANCE);
     return __builtin_expect(vsp_writer_overflowed(&recorder->writer), 0) &&
            vsp_recorder_grow(recorder, mark);
 }

@@ -116,10 +116,11 @@ VkResult vsp_request_end_deferred(struct vsp_request *request, atomic_bool *lost
 VkResult vsp_request_end_joined(struct vsp_request *request, vsp_joiner *join)
 {
     struct vsp_ring *ring = request->ring;
-    if (request->result != VK_SUCCESS || !vsp_ring_write_unhurried(ring, &request->writer, join))
+    if (request->result != VK_SUCCESS || request->spill || request->writer.data == ring->staging)
         return send_request(request, NULL);
+    VkResult result = vsp_ring_write_unhurried(ring, &request->writer, join);
     pthread_mutex_unlock(&ring->lock);
-    return VK_SUCCESS;
+    return result;
 }
 
 VkResult vsp_request_end(struct vsp_request *request)

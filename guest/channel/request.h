@@ -62,6 +62,9 @@ static inline bool vsp_request_retry(struct vsp_request *request)
  */
 VkResult vsp_request_end(struct vsp_request *request);
 
+/* Ends a request without waiting. The caller owns request->reply, which the host will write. */
+VkResult vsp_request_post(struct vsp_request *request);
+
 /* Makes one command of two that lie side by side. Gives its size, or 0 to leave them apart. */
 typedef size_t vsp_joiner(uint8_t *first, size_t first_size, size_t second_size);
 

@@ -18,6 +18,12 @@
 /* How far the guest may run ahead of the host, in blocks that wait to be run. */
 #define MAX_HELD_SIZE ((size_t)2 << 20)
 
+/*
+ * After each command in a ring the host stores the head and takes a lock; in a block it does
+ * neither. So only this much is copied from a block into the ring.
+ */
+#define MAX_COPIED_SIZE ((size_t)1 << 10)
+
 static uint32_t read_head(struct vsp_ring *ring)
 {
     return atomic_load_explicit(ring->head, memory_order_acquire);
@@ -133,24 +139,12 @@ static void refresh_head(struct vsp_ring *ring)
         ring->known_head = head;
 }
 
-/* The host's core still has the ring's free lines from its last read, and a store must wait. */
-static void claim_line(const struct vsp_ring *ring, uint32_t ahead)
-{
-    const uint8_t *line = ring->buffer + ((ring->cursor + ahead) & (ring->size - 1));
-#ifdef __x86_64__
-    __asm__("prefetchw %0" : : "m"(*line)); /* the builtin gives a read's prefetch here */
-#else
-    __builtin_prefetch(line, 1);
-#endif
-}
-
 void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer)
 {
     /* The head's cache line is the host's: read it only when the old value no longer serves. */
     if (room(ring) < vsp_ring_inline_limit(ring))
         refresh_head(ring);
-    claim_line(ring, 512);
-    claim_line(ring, 576);
+    vsp_claim_line((uintptr_t)ring->buffer + ((ring->cursor + VSP_CLAIM_DISTANCE) & (ring->size - 1)));
     size_t offset = cursor_offset(ring);
     *writer = (struct vsp_writer){
         .data = ring->buffer + offset,
@@ -201,6 +195,38 @@ VkResult vsp_ring_write_block(struct vsp_ring *ring, struct vsp_shmem *block, si
     return result;
 }
 
+/* Moves what the host has not been shown into a block, where it costs the host less. */
+static VkResult publish_run(struct vsp_ring *ring, uint32_t size)
+{
+    struct vsp_shmem *block =
+        size <= cursor_offset(ring) ? vsp_shmem_create(ring->pool, size) : NULL;
+    if (block) {
+        ring->cursor -= size;
+        memcpy(block->data, ring->buffer + cursor_offset(ring), size);
+        VkResult result = vsp_ring_write_block(ring, block, size);
+        if (result != VK_SUCCESS)
+            return result;
+    }
+    return vsp_ring_publish(ring);
+}
+
+VkResult vsp_ring_write_unhurried(struct vsp_ring *ring, const struct vsp_writer *writer,
+                                  vsp_joiner *join)
+{
+    /* Any other kind of write is published, so unseen bytes end with the last unhurried command. */
+    uint32_t tail = atomic_load_explicit(&ring->tail, memory_order_relaxed);
+    size_t last = ring->last_size;
+    bool can_join =
+        join && join == ring->last_joiner && ring->cursor != tail && last <= cursor_offset(ring);
+    size_t joined = can_join ? join(writer->data - last, last, writer->used) : 0;
+    ring->cursor += (uint32_t)(joined ? joined - last : writer->used);
+    ring->last_size = joined ? joined : writer->used;
+    ring->last_joiner = join;
+
+    uint32_t unseen = ring->cursor - tail;
+    return unseen < vsp_ring_inline_limit(ring) / 8 * 7 ? VK_SUCCESS : publish_run(ring, unseen);
+}
+
 VkResult vsp_ring_publish(struct vsp_ring *ring)
 {
     /* The guest's copy goes first, so that the head is never seen ahead of it. */
@@ -230,7 +256,7 @@ VkResult vsp_ring_execute(struct vsp_ring *ring, struct vsp_shmem *block, size_t
     VkResult result = VK_ERROR_DEVICE_LOST;
     if (!vsp_link_is_lost(ring->link)) {
         pthread_mutex_lock(&ring->lock);
-        if (size <= vsp_ring_inline_limit(ring)) {
+        if (size <= VSP_MIN(MAX_COPIED_SIZE, vsp_ring_inline_limit(ring))) {
             result = vsp_ring_write(ring, block->data, size);
         } else {
             result = vsp_ring_write_block(ring, block, size);

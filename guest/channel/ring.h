@@ -60,8 +60,7 @@ VkResult vsp_ring_check(struct vsp_ring *ring);
 VkResult vsp_ring_wait(struct vsp_ring *ring, uint32_t position, const char *what,
                        uint64_t deadline);
 
-/* Waits until all that was sent has run, even unhurried, and its deferred replies have been read.
- */
+/* Waits until all that was sent has run, even unhurried, and reads its deferred replies. */
 VkResult vsp_ring_drain(struct vsp_ring *ring);
 
 /* Reads the deferred replies that have come, unless another thread is using the ring. */
@@ -79,9 +78,6 @@ void vsp_ring_precede_message(struct vsp_ring *ring, struct vsp_message *message
 /* Runs the first `size` bytes of a block as commands, and takes the block over. */
 VkResult vsp_ring_execute(struct vsp_ring *ring, struct vsp_shmem *block, size_t size);
 
-/* Ends a request without waiting. The caller owns request->reply, which the host will write. */
-VkResult vsp_request_post(struct vsp_request *request);
-
 /* For requests, which hold the lock: where a command can be encoded in place. */
 void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer);
 
@@ -89,26 +85,9 @@ void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer);
 VkResult vsp_ring_write(struct vsp_ring *ring, const void *commands, size_t size);
 VkResult vsp_ring_write_block(struct vsp_ring *ring, struct vsp_shmem *block, size_t size);
 
-/* For requests: adds a command that is in place, if the host need not be shown the ring yet. */
-static inline bool vsp_ring_write_unhurried(struct vsp_ring *ring, const struct vsp_writer *writer,
-                                            vsp_joiner *join)
-{
-    uint32_t unseen = ring->cursor - atomic_load_explicit(&ring->tail, memory_order_relaxed);
-    size_t offset = ring->cursor & (ring->size - 1);
-    if (writer->data != ring->buffer + offset ||
-        unseen + writer->used > vsp_ring_inline_limit(ring) / 2)
-        return false;
-
-    /* Any other kind of write is published, so unseen bytes end with the last unhurried command. */
-    size_t last = ring->last_size;
-    size_t joined = join && join == ring->last_joiner && unseen && last <= offset
-                        ? join(writer->data - last, last, writer->used)
-                        : 0;
-    ring->cursor += (uint32_t)(joined ? joined - last : writer->used);
-    ring->last_size = joined ? joined : writer->used;
-    ring->last_joiner = join;
-    return true;
-}
+/* For requests: adds a command that is in place. The host is shown a run once it is long. */
+VkResult vsp_ring_write_unhurried(struct vsp_ring *ring, const struct vsp_writer *writer,
+                                  vsp_joiner *join);
 
 /* For requests: keeps a block until the host has run all that has been written. */
 void vsp_ring_hold(struct vsp_ring *ring, struct vsp_shmem *block);

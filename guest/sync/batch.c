@@ -66,6 +66,11 @@ void vsp_submit_end(struct vsp_timeline *timeline)
     pthread_mutex_unlock(&timeline->submit_lock);
 }
 
+static struct vsp_sync *sync_of(const VkSemaphoreSubmitInfo *item)
+{
+    return vsp_sync_from_id(VSP_ID(item->semaphore));
+}
+
 static void add_item(struct translation *out, VkSemaphore semaphore, uint64_t value,
                      const VkSemaphoreSubmitInfo *like)
 {
@@ -150,7 +155,7 @@ static void wait_for_syncobj(struct translation *out, struct vsp_syncobj *syncob
 
 static void translate_wait(struct translation *out, const VkSemaphoreSubmitInfo *wait)
 {
-    struct vsp_sync *sync = vsp_sync_from_id(VSP_ID(wait->semaphore));
+    struct vsp_sync *sync = sync_of(wait);
     struct vsp_payload *payload = vsp_sync_active_payload(sync);
     bool is_timeline = sync->kind == VSP_SYNC_TIMELINE;
     if (is_timeline && sync->value >= wait->value)
@@ -234,10 +239,69 @@ static bool record_signal(struct vsp_timeline *timeline, struct vsp_sync *sync, 
     return sync->kind == VSP_SYNC_FENCE || sync->export_types;
 }
 
+static void record_signals(struct vsp_timeline *timeline, const VkSubmitInfo2 *batch,
+                           struct vsp_sync *fence)
+{
+    bool is_observable = fence && record_signal(timeline, fence, 0);
+    for (uint32_t i = 0; i < batch->signalSemaphoreInfoCount; i++) {
+        const VkSemaphoreSubmitInfo *signal = &batch->pSignalSemaphoreInfos[i];
+        is_observable |= record_signal(timeline, sync_of(signal), signal->value);
+    }
+    const struct vsp_step *last = vsp_list_last(&timeline->steps, struct vsp_step);
+    if (is_observable || (last && last->at == timeline->submitted))
+        vsp_completion_want(timeline, timeline->submitted);
+}
+
+static bool is_guests_own(struct vsp_sync *sync)
+{
+    enum vsp_payload_kind kind = vsp_sync_active_payload(sync)->kind;
+    return kind != VSP_PAYLOAD_COUNTER && kind != VSP_PAYLOAD_SYNCOBJ &&
+           kind != VSP_PAYLOAD_SYNC_FILE;
+}
+
+/*
+ * Whether a batch ends just when the queue's earlier work does, as a present's or a lone fence's
+ * mostly does. It can then share that work's value, and the host need not hear of it.
+ */
+static bool adds_nothing(struct vsp_timeline *timeline, const VkSubmitInfo2 *batch,
+                         struct vsp_sync *fence)
+{
+    /* A virtio fence would not wait for binds, so they are always followed by a batch. */
+    bool follows_binds = timeline->last_binds && timeline->last_binds == timeline->submitted;
+    if (batch->commandBufferInfoCount || follows_binds || (fence && !is_guests_own(fence)))
+        return false;
+    for (uint32_t i = 0; i < batch->signalSemaphoreInfoCount; i++) {
+        if (!is_guests_own(sync_of(&batch->pSignalSemaphoreInfos[i])))
+            return false;
+    }
+    for (uint32_t i = 0; i < batch->waitSemaphoreInfoCount; i++) {
+        struct vsp_sync *sync = sync_of(&batch->pWaitSemaphoreInfos[i]);
+        const struct vsp_payload *payload = vsp_sync_active_payload(sync);
+        if (!is_guests_own(sync) ||
+            (payload->kind == VSP_PAYLOAD_POINT && payload->timeline != timeline &&
+             payload->timeline->finished < payload->value))
+            return false;
+    }
+    return true;
+}
+
+/* A wait holds back later batches too, so the next one that the host gets makes it instead. */
+static void share_last_value(struct vsp_timeline *timeline, const VkSubmitInfo2 *batch,
+                             struct vsp_sync *fence)
+{
+    for (uint32_t i = 0; i < batch->waitSemaphoreInfoCount; i++) {
+        VkSemaphoreSubmitInfo wait;
+        struct translation out = {.timeline = timeline, .items = &wait};
+        translate_wait(&out, &batch->pWaitSemaphoreInfos[i]);
+        if (out.count)
+            timeline->barrier = VSP_MAX(timeline->barrier, wait.value);
+    }
+    record_signals(timeline, batch, fence);
+}
+
 /* Under the hub's lock. Returns whether the ring must follow the virtqueue first. */
 static bool advance(struct vsp_timeline *timeline)
 {
-    vsp_hub_update(timeline->hub);
     bool must_follow = vsp_virtio_fences_seal(timeline);
     timeline->submitted++;
     if (vsp_tracing)
@@ -275,24 +339,30 @@ VkResult vsp_submit_batch(struct vsp_timeline *timeline, const VkSubmitInfo2 *ba
     VkSubmitInfo2 info = *batch;
 
     vsp_hub_lock(hub);
+    vsp_hub_update(hub);
+    if (adds_nothing(timeline, batch, fence)) {
+        share_last_value(timeline, batch, fence);
+        vsp_hub_unlock(hub);
+        return vsp_hub_is_lost(hub) ? VK_ERROR_DEVICE_LOST : VK_SUCCESS;
+    }
+
     bool must_follow = advance(timeline);
-    uint64_t value = timeline->submitted;
     for (uint32_t i = 0; i < batch->waitSemaphoreInfoCount; i++)
         translate_wait(&out, &batch->pWaitSemaphoreInfos[i]);
     if (out.gate)
         add_item(&out, timeline->gate, out.gate, NULL);
-    if (timeline->last_binds == value - 1)
-        wait_for_point(&out, timeline, value - 1, NULL);
+    wait_for_point(&out, timeline, timeline->barrier, NULL);
+    timeline->barrier = 0;
     info.waitSemaphoreInfoCount = out.count;
     info.pWaitSemaphoreInfos = out.items;
 
     /* Every signal waits for the whole batch, so that any one of them vouches for its value. */
     for (uint32_t i = 0; i < batch->signalSemaphoreInfoCount; i++) {
         const VkSemaphoreSubmitInfo *signal = &batch->pSignalSemaphoreInfos[i];
-        if (vsp_sync_from_id(VSP_ID(signal->semaphore))->permanent.kind == VSP_PAYLOAD_COUNTER)
+        if (sync_of(signal)->permanent.kind == VSP_PAYLOAD_COUNTER)
             add_item(&out, signal->semaphore, signal->value, NULL);
     }
-    add_item(&out, timeline->semaphore, value, NULL);
+    add_item(&out, timeline->semaphore, timeline->submitted, NULL);
     info.signalSemaphoreInfoCount = out.count - info.waitSemaphoreInfoCount;
     info.pSignalSemaphoreInfos = out.items + info.waitSemaphoreInfoCount;
     vsp_hub_unlock(hub);
@@ -307,15 +377,7 @@ VkResult vsp_submit_batch(struct vsp_timeline *timeline, const VkSubmitInfo2 *ba
 
     /* Even after a failure, since others may be waiting on a shared timeline. */
     vsp_hub_lock(hub);
-    bool is_observable = fence && record_signal(timeline, fence, 0);
-    for (uint32_t i = 0; i < batch->signalSemaphoreInfoCount; i++) {
-        const VkSemaphoreSubmitInfo *signal = &batch->pSignalSemaphoreInfos[i];
-        is_observable |=
-            record_signal(timeline, vsp_sync_from_id(VSP_ID(signal->semaphore)), signal->value);
-    }
-    const struct vsp_step *last = vsp_list_last(&timeline->steps, struct vsp_step);
-    if (is_observable || (last && last->at == value))
-        vsp_completion_want(timeline, value);
+    record_signals(timeline, batch, fence);
     vsp_hub_unlock(hub);
     return result;
 }
@@ -325,9 +387,10 @@ VkResult vsp_submit_binds(struct vsp_timeline *timeline, const VkBindSparseInfo 
 {
     struct vsp_hub *hub = timeline->hub;
     vsp_hub_lock(hub);
+    vsp_hub_update(hub);
     bool must_follow = advance(timeline);
     const uint64_t values[] = {timeline->submitted - 1, timeline->submitted};
-    timeline->last_binds = timeline->submitted;
+    timeline->last_binds = timeline->barrier = timeline->submitted;
     vsp_hub_unlock(hub);
 
     VkDeviceGroupBindSparseInfo devices = group ? *group : (VkDeviceGroupBindSparseInfo){0};

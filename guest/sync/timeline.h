@@ -50,6 +50,7 @@ struct vsp_timeline {
     /* The rest is under the hub's lock. */
     uint64_t submitted, finished, completed;
     uint64_t last_binds; /* the value of the last sparse binds */
+    uint64_t barrier;    /* a value of its own that the next batch must wait for, or 0 */
     struct vsp_completion completion;
     struct vsp_list steps; /* by `at` */
     size_t promise_steps;  /* those that signal a syncobj */

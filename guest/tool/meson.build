@@ -27,19 +27,17 @@ client = declare_dependency(
   dependencies: client_deps,
 )
 
-tool_sources = files(
+workload_sources = files('bench/objects.c', 'bench/record.c', 'bench/workload.c')
+tool_sources = workload_sources + files(
   '../log.c',
   '../transport/capset.c',
   '../transport/transport.c',
   '../transport/virtgpu.c',
   '../transport/vtest.c',
   'bench/bench.c',
-  'bench/objects.c',
   'bench/process.c',
-  'bench/record.c',
   'bench/turns.c',
   'bench/waits.c',
-  'bench/workload.c',
   'check/check.c',
   'check/export.c',
   'check/foreign.c',

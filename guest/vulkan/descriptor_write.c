@@ -68,6 +68,15 @@ static void clear_ignored_handles(const VkWriteDescriptorSet *write,
     }
 }
 
+static bool has_images(uint32_t count, const VkWriteDescriptorSet *writes)
+{
+    for (uint32_t i = 0; i < count; i++) {
+        if (source_of(writes[i].descriptorType) == SOURCE_IMAGES)
+            return true;
+    }
+    return false;
+}
+
 /* `pushed` is the layout of a push, and null for writes that name their sets. */
 static VkWriteDescriptorSet *mend_writes(struct vsp_scratch *scratch,
                                          const struct vsp_pipeline_layout *pushed, uint32_t count,
@@ -215,7 +224,8 @@ VKAPI_ATTR void VKAPI_CALL vsp_UpdateDescriptorSets(VkDevice owner, uint32_t wri
 {
     struct vsp_scratch scratch;
     vsp_scratch_init(&scratch);
-    writes = mend_writes(&scratch, NULL, write_count, writes);
+    if (has_images(write_count, writes))
+        writes = mend_writes(&scratch, NULL, write_count, writes);
     send_update(owner, &scratch, write_count, writes, copy_count, copies);
 }
 

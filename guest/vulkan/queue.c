@@ -28,7 +28,6 @@ VkResult vsp_queues_create(struct vsp_device *device, const VkDeviceCreateInfo *
             }
             struct vsp_queue *queue = &device->queues[device->queue_count++];
             vsp_dispatchable_init(&queue->base, device->base.ring);
-            queue->device = device;
             queue->flags = family->flags;
             queue->family = family->queueFamilyIndex;
             queue->index = index;

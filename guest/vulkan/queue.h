@@ -6,7 +6,6 @@
 
 struct vsp_queue {
     struct vsp_dispatchable base;
-    struct vsp_device *device;
     VkDeviceQueueCreateFlags flags;
     uint32_t family;
     uint32_t index;
@@ -16,8 +15,7 @@ struct vsp_queue {
 
 VSP_DEFINE_HANDLE(queue, VkQueue)
 
-/* Makes a device's queues, each with a fence context. Destroy them once the host's device is gone.
- */
+/* Makes a device's queues, each with a fence context. Destroy them after the host's device. */
 VkResult vsp_queues_create(struct vsp_device *device, const VkDeviceCreateInfo *info);
 void vsp_queues_destroy(struct vsp_device *device);
 

@@ -1,7 +1,12 @@
 /* The three ways to submit. Each is first put as VkSubmitInfo2, the one form that sync/ takes. */
+#include <string.h>
+
 #include "protocol/entrypoints.h"
 #include "sync/batch.h"
 #include "vulkan/queue.h"
+
+/* Each join copies the first batch's arrays, so a long one is left as it is. */
+#define MAX_JOINED_ITEMS 8
 
 static const VkSubmitInfo2 empty_batch = {.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO_2};
 
@@ -10,6 +15,56 @@ static void count_semaphores(struct vsp_submit_needs *needs, const VkSemaphoreSu
 {
     for (uint32_t i = 0; i < count; i++)
         vsp_submit_count(needs, vsp_sync_from_id(VSP_ID(items[i].semaphore)));
+}
+
+static const void *concatenate(struct vsp_scratch *scratch, const void *first, uint32_t *count,
+                               const void *second, uint32_t more, size_t size)
+{
+    uint32_t had = *count;
+    *count += more;
+    if (!had || !more)
+        return more ? second : first;
+    uint8_t *both = vsp_scratch_alloc(scratch, *count, size);
+    if (both) {
+        memcpy(both, first, had * size);
+        memcpy(both + had * size, second, more * size);
+    }
+    return both;
+}
+
+/* Makes one batch of two, unless a signal or a wait lies between their commands. */
+static bool join(struct vsp_scratch *scratch, VkSubmitInfo2 *first, const VkSubmitInfo2 *second)
+{
+    if (first->signalSemaphoreInfoCount || first->pNext || second->pNext ||
+        first->flags != second->flags ||
+        (first->commandBufferInfoCount && second->waitSemaphoreInfoCount) ||
+        first->commandBufferInfoCount + first->waitSemaphoreInfoCount > MAX_JOINED_ITEMS)
+        return false;
+
+    first->pWaitSemaphoreInfos = concatenate(
+        scratch, first->pWaitSemaphoreInfos, &first->waitSemaphoreInfoCount,
+        second->pWaitSemaphoreInfos, second->waitSemaphoreInfoCount, sizeof(VkSemaphoreSubmitInfo));
+    first->pCommandBufferInfos =
+        concatenate(scratch, first->pCommandBufferInfos, &first->commandBufferInfoCount,
+                    second->pCommandBufferInfos, second->commandBufferInfoCount,
+                    sizeof(VkCommandBufferSubmitInfo));
+    first->signalSemaphoreInfoCount = second->signalSemaphoreInfoCount;
+    first->pSignalSemaphoreInfos = second->pSignalSemaphoreInfos;
+    return true;
+}
+
+/* Each batch costs a submit on the host, and Zink, for one, makes four where one would do. */
+static const VkSubmitInfo2 *join_all(struct vsp_scratch *scratch, const VkSubmitInfo2 *batches,
+                                     size_t *count)
+{
+    VkSubmitInfo2 *joined = vsp_scratch_copy(scratch, batches, *count, sizeof(*joined));
+    size_t last = 0;
+    for (size_t i = 1; i < *count && !scratch->failed; i++) {
+        if (!join(scratch, &joined[last], &batches[i]))
+            joined[++last] = batches[i];
+    }
+    *count = last + 1;
+    return joined;
 }
 
 /* With `binds`, batches come in pairs: what goes before each, and what goes after it. */
@@ -24,6 +79,8 @@ static VkResult submit(VkQueue queue, struct vsp_scratch *scratch, size_t count,
         batches = &empty_batch;
         binds = NULL;
         count = fence ? 1 : 0;
+    } else if (count > 1 && !binds) {
+        batches = join_all(scratch, batches, &count);
     }
 
     needs.requests = binds ? count + count / 2 : count;

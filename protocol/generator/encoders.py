@@ -94,7 +94,7 @@ class Encoders:
 
     def _items(self, type_name: str, place: str, count: str, index: str = "i") -> Lines:
         if size := self.layout.plain_size(type_name):
-            return [f"vsp_write_array(writer, {place}, {count}, {size});"]
+            return [f"vsp_write_items(writer, {place}, {count}, {size});"]
         if type_name == "size_t" or self.model.is_dispatchable(type_name):
             return [f"vsp_write_words(writer, {place}, {count});"]
         return c.loop(f"({count})", self._value(type_name, f"{place}[{index}]"), index)

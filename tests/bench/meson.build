@@ -1,4 +1,5 @@
 executable('bench-dead-host', 'dead_host.c', dependencies: [client, support])
+executable('bench-floor', 'floor.c', workload_sources, dependencies: [client, bare_channel])
 
 # The release build, since programs that were built without ASan cannot load a driver that has it.
 foreach name, suites : {

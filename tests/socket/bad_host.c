@@ -39,7 +39,7 @@ static void expect_refusal(const char *cause, const char *cure)
         &(VkPhysicalDeviceProperties2){VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &driver});
     VSP_EXPECT_EQ(driver.driverID, VK_DRIVER_ID_MESA_LLVMPIPE);
     VSP_VK(vsp_gpu_init_device(&gpu, NULL));
-    vsp_submit_and_wait(&gpu, gpu.queue, VK_NULL_HANDLE);
+    vsp_catch_up(&gpu, gpu.queue);
     vsp_gpu_finish(&gpu);
 
     VSP_EXPECT_EQ(vsp_case_count_lines("vesper:"), cause ? 1 : 0);

@@ -13,7 +13,7 @@ VSP_TEST(a_blocked_queue_holds_up_no_other)
 
     VSP_VK(vsp_submit(gpu.queues[0],
                       (struct vsp_submission){.wait = timeline, .wait_value = 1, .fence = fence}));
-    vsp_submit_and_wait(&gpu, gpu.queues[1], VK_NULL_HANDLE);
+    vsp_catch_up(&gpu, gpu.queues[1]);
     VSP_EXPECT_RESULT(vkGetFenceStatus(gpu.device, fence), VK_NOT_READY);
     VSP_VK(
         vsp_submit(gpu.queues[1], (struct vsp_submission){.signal = timeline, .signal_value = 1}));

@@ -3,17 +3,21 @@
 #include "tool/runner/case.h"
 
 static struct vsp_gpu gpu;
+static VkSemaphore timeline; /* its signal takes a submit to the host */
 
 static void open_host(const char *settings)
 {
     vsp_gpu_init(&gpu, &(struct vsp_gpu_options){.engine_name = settings});
+    timeline = vsp_make_timeline(&gpu, 0, 0);
 }
 
 static void expect_lost_in(const char *command)
 {
-    VkResult result = vsp_submit(gpu.queue, (struct vsp_submission){0});
+    VkResult result =
+        vsp_submit(gpu.queue, (struct vsp_submission){.signal = timeline, .signal_value = 1});
     VSP_EXPECT_RESULT(result == VK_SUCCESS ? vkDeviceWaitIdle(gpu.device) : result,
                       VK_ERROR_DEVICE_LOST);
+    vkDestroySemaphore(gpu.device, timeline, NULL);
     vsp_gpu_finish(&gpu);
     VSP_EXPECT_EQ(vsp_case_count_lines("vesper: error"), 1);
     VSP_EXPECT_EQ(vsp_case_count_lines(command), 1);

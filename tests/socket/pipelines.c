@@ -167,7 +167,7 @@ VSP_TEST(a_slow_compile_holds_up_no_submission)
     int during_compile = 0;
     while (pthread_tryjoin_np(thread, NULL) != 0) {
         vsp_sleep_ms(100);
-        vsp_submit_and_wait(&fixture.gpu, fixture.gpu.queue, VK_NULL_HANDLE);
+        vsp_catch_up(&fixture.gpu, fixture.gpu.queue);
         during_compile++;
     }
     VSP_EXPECT(during_compile > 4);

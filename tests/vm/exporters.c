@@ -159,7 +159,7 @@ VSP_TEST(without_a_keeper_a_killed_exporters_fd_stays_pending_and_the_receiver_w
     VSP_SYS(unsetenv("XDG_RUNTIME_DIR"));
     struct receiver receiver;
     kill_behind_a_gate(&receiver);
-    vsp_submit_and_wait(&receiver.gpu, receiver.gpu.queue, VK_NULL_HANDLE);
+    vsp_catch_up(&receiver.gpu, receiver.gpu.queue);
     VSP_EXPECT(!vsp_fd_ready(receiver.fd, GLANCE_MS));
     receiver_finish(&receiver);
 }

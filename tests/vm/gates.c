@@ -150,12 +150,15 @@ VSP_TEST(a_thousand_exportable_submits_behind_a_gate_block_nobody)
     VkFence fences[BACKLOG];
     for (size_t i = 0; i < BACKLOG; i++)
         fences[i] = vsp_make_fence(&gpu, VSP_SYNC_FD, false);
+    VkCommandBuffer nothing = vsp_commands_begin(&gpu);
+    vsp_commands_end(nothing);
     vsp_receive_fd(peer.socket);
 
     struct gate gate;
     gate_init(&gate, &gpu, gpu.queue);
     for (size_t i = 0; i < BACKLOG; i++)
-        VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.fence = fences[i]}));
+        VSP_VK(vsp_submit(gpu.queue,
+                          (struct vsp_submission){.commands = nothing, .fence = fences[i]}));
     int last;
     VSP_VK(vsp_export_fence(&gpu, fences[BACKLOG - 1], VSP_SYNC_FD, &last));
     vsp_send_fd(peer.socket, -1);

@@ -53,7 +53,7 @@ VSP_TEST(a_full_window_fails_a_map_until_memory_is_freed)
     VkDeviceMemory most = allocate(BLOCK * (count / 2));
     VSP_VK(touch(most));
     vkFreeMemory(gpu.device, most, NULL);
-    vsp_submit_and_wait(&gpu, gpu.queue, VK_NULL_HANDLE);
+    vsp_catch_up(&gpu, gpu.queue);
     vsp_gpu_finish(&gpu);
 }
 
@@ -69,6 +69,6 @@ VSP_TEST_WITH(memory_fds_are_offered_only_if_they_can_be_made, .invalid = true)
     VSP_EXPECT_EQ(vkAllocateMemory(gpu.device, &info, NULL, &memory) == VK_SUCCESS,
                   vsp_gpu_has_extension(&gpu, VK_EXT_EXTERNAL_MEMORY_DMA_BUF_EXTENSION_NAME));
     vkFreeMemory(gpu.device, memory, NULL);
-    vsp_submit_and_wait(&gpu, gpu.queue, VK_NULL_HANDLE);
+    vsp_catch_up(&gpu, gpu.queue);
     vsp_gpu_finish(&gpu);
 }

@@ -1,11 +1,12 @@
 /* Workloads that record commands. */
 #include <pthread.h>
+#include <time.h>
 
 #include "tool/bench/workload.h"
 
 #define COMMANDS_PER_STEP 5
 #define MOST_THREADS 2
-#define THREAD_COMMANDS 50000
+#define THREAD_COMMANDS 5000
 
 /* The state that a program sets between draws. The last constant pushed is `constant`. */
 static void record(const struct vsp_compute *compute, VkCommandBuffer commands, uint32_t count,
@@ -51,6 +52,11 @@ static double record_and_run(struct vsp_bench *bench)
     return (double)(vsp_now() - start);
 }
 
+static double record_and_run_each(struct vsp_bench *bench)
+{
+    return record_and_run(bench) / bench->size;
+}
+
 struct recording {
     const struct vsp_compute *compute;
     pthread_barrier_t *start;
@@ -61,15 +67,23 @@ struct recording {
     uint64_t elapsed;
 };
 
+/* The host's thread needs a processor too, and the time that it takes one away does not count. */
+static uint64_t thread_time(void)
+{
+    struct timespec now;
+    VSP_SYS(clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now));
+    return (uint64_t)now.tv_sec * VSP_SECOND + (uint64_t)now.tv_nsec;
+}
+
 static void *record_in_thread(void *data)
 {
     struct recording *recording = data;
     /* Once unmeasured, so that the new pool has its memory. */
     record(recording->compute, recording->commands, THREAD_COMMANDS, ~recording->constant);
     pthread_barrier_wait(recording->start);
-    uint64_t start = vsp_now();
+    uint64_t start = thread_time();
     record(recording->compute, recording->commands, THREAD_COMMANDS, recording->constant);
-    recording->elapsed = vsp_now() - start;
+    recording->elapsed = thread_time() - start;
     return NULL;
 }
 
@@ -113,7 +127,7 @@ const struct vsp_workload vsp_record_workloads[] = {
     {"record", "record one command", record_only, VSP_NEEDS_COMPUTE, .sizes = {1000}},
     {"record-submit", "record, submit and wait for 1,000 commands", record_and_run,
      VSP_NEEDS_COMPUTE, .sizes = {1000}},
-    {"scale-commands", "each command in a buffer", record_only, VSP_NEEDS_COMPUTE,
+    {"scale-commands", "each command in a buffer", record_and_run_each, VSP_NEEDS_COMPUTE,
      .sizes = {10000, 100000}},
     {"scale-threads", "each command, by threads that record at once", record_in_threads,
      VSP_NEEDS_COMPUTE, .sizes = {1, MOST_THREADS}},

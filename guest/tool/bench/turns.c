@@ -114,16 +114,10 @@ static bool give_cue(struct vsp_contestant *contestant, enum cue cue, struct ans
     return hear(contestant, answer);
 }
 
-static int compare_costs(const void *a, const void *b)
-{
-    const double *left = a, *right = b;
-    return (*left > *right) - (*left < *right);
-}
-
 static void summarise(struct vsp_contestant *contestant, uint32_t rounds)
 {
     double *costs = contestant->rounds;
-    qsort(costs, rounds, sizeof(*costs), compare_costs);
+    vsp_sort_costs(costs, rounds);
     contestant->median = (costs[(rounds - 1) / 2] + costs[rounds / 2]) / 2;
     contestant->lower_quartile = costs[rounds / 4];
     contestant->upper_quartile = costs[rounds - 1 - rounds / 4];

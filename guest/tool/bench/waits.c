@@ -33,6 +33,14 @@ static double submit_nothing(struct vsp_bench *bench)
     return vsp_bench_cost(bench, start);
 }
 
+static double submit_empty_buffer(struct vsp_bench *bench)
+{
+    uint64_t start = vsp_now();
+    for (uint32_t i = 0; i < bench->size; i++)
+        vsp_bench_catch_up(bench);
+    return vsp_bench_cost(bench, start);
+}
+
 static double wait_for_work(struct vsp_bench *bench)
 {
     uint64_t start = vsp_now();
@@ -110,6 +118,8 @@ const struct vsp_workload vsp_wait_workloads[] = {
     {"export-work", "the same, on 3 ms of GPU work", export_and_poll,
      VSP_NEEDS_SYNC_FD | VSP_NEEDS_WORK, .sizes = {1}},
     {"submit", "empty submit and fence wait", submit_nothing, VSP_NEEDS_DEVICE, .sizes = {20}},
+    {"submit-buffer", "the same, with an empty command buffer", submit_empty_buffer,
+     VSP_NEEDS_DEVICE, .sizes = {20}},
     {"wait", "fence wait on 3 ms of GPU work", wait_for_work, VSP_NEEDS_WORK, .sizes = {1}},
     {"wait-cpu", "CPU time in a second of waiting", cpu_time_while_waiting, VSP_NEEDS_LONG_WORK,
      .sizes = {1}, .slow = true},

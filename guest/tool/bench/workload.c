@@ -1,5 +1,6 @@
 #include "tool/bench/workload.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define HASH_GROUP_BYTES (64 * sizeof(uint32_t))
@@ -102,6 +103,17 @@ void vsp_bench_catch_up(const struct vsp_bench *bench)
 double vsp_bench_cost(const struct vsp_bench *bench, uint64_t start)
 {
     return (double)(vsp_now() - start) / bench->size;
+}
+
+static int compare_costs(const void *a, const void *b)
+{
+    const double *left = a, *right = b;
+    return (*left > *right) - (*left < *right);
+}
+
+void vsp_sort_costs(double *costs, size_t count)
+{
+    qsort(costs, count, sizeof(*costs), compare_costs);
 }
 
 void vsp_bench_begin(VkCommandBuffer commands)

@@ -54,6 +54,7 @@ void vsp_bench_run(const struct vsp_bench *bench, VkCommandBuffer commands);
 void vsp_bench_catch_up(const struct vsp_bench *bench);
 /* The time since `start`, for each of the batch's items. */
 double vsp_bench_cost(const struct vsp_bench *bench, uint64_t start);
+void vsp_sort_costs(double *costs, size_t count);
 
 void vsp_bench_begin(VkCommandBuffer commands);
 /* Runs the hash shader once with the push constant and descriptor set that are current. */

@@ -76,7 +76,7 @@ static void hold_back(struct vsp_scene *scene, enum vsp_submit_call call)
     VSP_VK(vsp_submit(scene->gpu.queue, submission));
     int fd = vsp_scene_export(scene, after);
 
-    vsp_submit_and_wait(other, other->queue, VK_NULL_HANDLE);
+    vsp_catch_up(other, other->queue);
     bool early = vsp_fd_ready(fd, VSP_GLANCE_MS) || vsp_work_is_done(work);
     vsp_vgem_signal(&vgem);
     VSP_EXPECT(!early);

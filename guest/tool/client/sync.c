@@ -281,3 +281,11 @@ void vsp_submit_and_wait(const struct vsp_gpu *gpu, VkQueue queue, VkCommandBuff
     VSP_VK(vsp_wait_fence(gpu, fence, VSP_PATIENCE_NS));
     vkDestroyFence(gpu->device, fence, NULL);
 }
+
+void vsp_catch_up(const struct vsp_gpu *gpu, VkQueue queue)
+{
+    VkCommandBuffer commands = vsp_commands_begin(gpu);
+    vsp_commands_end(commands);
+    vsp_submit_and_wait(gpu, queue, commands);
+    vkFreeCommandBuffers(gpu->device, gpu->pool, 1, &commands);
+}

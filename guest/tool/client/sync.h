@@ -71,5 +71,6 @@ struct vsp_submission {
 };
 
 VkResult vsp_submit(VkQueue queue, struct vsp_submission submission);
-/* `commands` may be null, which waits for all that the queue was given before. */
 void vsp_submit_and_wait(const struct vsp_gpu *gpu, VkQueue queue, VkCommandBuffer commands);
+/* Runs a command buffer that does nothing. A driver may answer a submit with none by itself. */
+void vsp_catch_up(const struct vsp_gpu *gpu, VkQueue queue);

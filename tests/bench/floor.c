@@ -1,0 +1,109 @@
+/*
+ * Prints what the host alone takes for a workload of `vesper bench`, in nanoseconds for each item.
+ * No driver that has the host do that work can be faster. The workload runs as usual, but the host
+ * is shown none of it until the workload waits, and the clock starts once the host has begun.
+ */
+#include <dlfcn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "channel/channel.h"
+#include "protocol/calls.h"
+#include "tool/bench/workload.h"
+#include "vulkan/object.h"
+
+#define ROUNDS 41
+
+static struct vsp_ring *ring;
+static _Atomic uint32_t *hosts_tail, hidden_tail;
+static uint64_t host_time;
+
+/* Stands in front of the loader's. */
+VKAPI_ATTR VkResult VKAPI_CALL vkWaitForFences(VkDevice device, uint32_t fenceCount,
+                                               const VkFence *pFences, VkBool32 waitAll,
+                                               uint64_t timeout)
+{
+    PFN_vkWaitForFences wait = (PFN_vkWaitForFences)dlsym(RTLD_NEXT, "vkWaitForFences");
+    if (!ring || ring->shared_tail != &hidden_tail)
+        return wait(device, fenceCount, pFences, waitAll, timeout);
+
+    uint32_t first = *hosts_tail;
+    ring->shared_tail = hosts_tail;
+    ring->notified = false;
+    VSP_VK(vsp_ring_publish(ring));
+    VSP_VK(vsp_ring_wait(ring, first + 1, "the host to begin", vsp_deadline(VSP_PATIENCE_NS)));
+    uint64_t start = vsp_now();
+    VkResult result = wait(device, fenceCount, pFences, waitAll, timeout);
+    host_time = vsp_now() - start;
+    return result;
+}
+
+static double time_host(const struct vsp_workload *workload, struct vsp_bench *bench)
+{
+    /* With the host watching first, so that the driver has no questions left to ask. */
+    workload->measure(bench);
+    hosts_tail = ring->shared_tail;
+    ring->shared_tail = &hidden_tail;
+    workload->measure(bench);
+    return (double)host_time;
+}
+
+/* The least that starts a device: a connection and three commands, with no loader and no driver. */
+static double time_start(void)
+{
+    uint64_t start = vsp_now();
+    struct vsp_channel *channel;
+    VSP_VK(vsp_channel_create(&channel));
+    const VkApplicationInfo application = {VK_STRUCTURE_TYPE_APPLICATION_INFO,
+                                           .apiVersion = VK_API_VERSION_1_3};
+    const VkInstanceCreateInfo instance_info = {VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
+                                                .pApplicationInfo = &application};
+    const VkDeviceQueueCreateInfo queue = {VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
+                                           .queueCount = 1, .pQueuePriorities = &(float){1}};
+    const VkDeviceCreateInfo device_info = {VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
+                                            .queueCreateInfoCount = 1, .pQueueCreateInfos = &queue};
+    VkInstance instance = (VkInstance)&instance_info; /* ids need only differ */
+    VkPhysicalDevice physical = (VkPhysicalDevice)&queue;
+    VkDevice device = (VkDevice)&device_info;
+    VSP_VK(vsp_call_vkCreateInstance(channel->ring, &instance_info, &instance));
+    VSP_VK(vsp_call_vkEnumeratePhysicalDevices(channel->ring, instance, &(uint32_t){1}, &physical));
+    VSP_VK(vsp_call_vkCreateDevice(channel->ring, physical, &device_info, &device));
+    uint64_t elapsed = vsp_now() - start;
+
+    VSP_VK(vsp_send_vkDestroyDevice(channel->ring, device));
+    VSP_VK(vsp_send_vkDestroyInstance(channel->ring, instance));
+    vsp_channel_destroy(channel);
+    return (double)elapsed;
+}
+
+static const struct vsp_workload *find(const struct vsp_workload *table, const char *name)
+{
+    while (table->name && strcmp(table->name, name) != 0)
+        table++;
+    return table->name ? table : NULL;
+}
+
+int main(int argc, char **argv)
+{
+    double costs[ROUNDS];
+    const char *name = argc == 2 ? argv[1] : "";
+    const struct vsp_workload *objects = find(vsp_object_workloads, name);
+    const struct vsp_workload *workload = objects ? objects : find(vsp_record_workloads, name);
+    if (workload) {
+        struct vsp_bench bench = {.size = workload->sizes[0]};
+        vsp_bench_init(&bench, workload->needs, NULL);
+        ring = vsp_ring_of(bench.gpu.device);
+        for (size_t i = 0; i < ROUNDS; i++)
+            costs[i] = time_host(workload, &bench) / (objects ? bench.size : 1);
+        vsp_bench_finish(&bench);
+    } else if (strcmp(name, "start") == 0) {
+        for (size_t i = 0; i < ROUNDS; i++)
+            costs[i] = time_start();
+    } else {
+        vsp_fail("usage: bench-floor buffer|image|record-submit|start");
+    }
+    vsp_sort_costs(costs, ROUNDS);
+    printf("%.0f\n", costs[ROUNDS / 2]);
+    return 0;
+}
