@@ -78,8 +78,6 @@ static VkResult act(struct vsp_stub_cues *cues, const struct vsp_stub_rule *rule
         cues->lost = true;
     else if (rule->action == VSP_STUB_CRASH)
         raise(SIGKILL);
-    else if (rule->action == VSP_STUB_FREEZE)
-        raise(SIGSTOP);
     return VK_SUCCESS;
 }
 

@@ -26,8 +26,10 @@ static const struct {
 };
 
 static const char *const actions[] = {
-    [VSP_STUB_FAIL] = "fail",   [VSP_STUB_STALL] = "stall",   [VSP_STUB_LOSE] = "lose",
-    [VSP_STUB_CRASH] = "crash", [VSP_STUB_FREEZE] = "freeze",
+    [VSP_STUB_FAIL] = "fail",
+    [VSP_STUB_STALL] = "stall",
+    [VSP_STUB_LOSE] = "lose",
+    [VSP_STUB_CRASH] = "crash",
 };
 
 static bool parse_number(const char *text, int64_t min, int64_t max, int64_t *value)

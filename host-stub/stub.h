@@ -54,7 +54,6 @@ enum vsp_stub_action {
     VSP_STUB_STALL,
     VSP_STUB_LOSE,
     VSP_STUB_CRASH,
-    VSP_STUB_FREEZE,
 };
 
 struct vsp_stub_rule {

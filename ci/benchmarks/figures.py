@@ -37,6 +37,7 @@ class Figure:
     bar: float
     limit: float | None = None  # lavapipe's cost
     spread: float | None = None  # half the distance between the cost's quartiles, over its median
+    floor: float | None = None  # what the host alone takes
 
     @property
     def ratio(self) -> float:
@@ -46,6 +47,15 @@ class Figure:
     def met(self) -> bool:
         """To the two decimals that are shown."""
         return round(self.ratio, 2) <= round(self.bar, 2)
+
+    @property
+    def out_of_reach(self) -> bool:
+        """The bar is not met, and would not be by a driver that cost nothing."""
+        return not self.met and self.floor is not None and self.floor / self.against > self.bar
+
+    @property
+    def missed(self) -> bool:
+        return not self.met and not self.out_of_reach
 
 
 @dataclass

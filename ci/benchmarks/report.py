@@ -15,8 +15,11 @@ _COLOURS = {SOCKET: "#e8a33d", VM: "#4a6fb5"}
 
 
 def _verdict(figure: Figure) -> list[str]:
+    bar = f"{figure.bar:.2f}"
+    if not figure.met and figure.floor is not None:
+        bar += f" (host alone: {figure.floor / figure.against:.2f})"
     return [f"{figure.ratio:.2f}" if figure.ratio >= 0.01 else f"{figure.ratio:.1g}",
-            f"{figure.bar:.2f}{'' if figure.met else ' missed'}"]
+            bar + (" missed" if figure.missed else "")]
 
 
 def _tables(results: Results) -> dict[str, Table]:
@@ -57,7 +60,9 @@ def text(results: Results) -> str:
                                for row in rows), ""]
     lines += [f"failed: {failure}" for failure in results.failures]
     met = sum(figure.met for figure in results.figures)
-    return "\n".join([*lines, f"{met} bars met, {len(results.figures) - met} missed, "
+    missed = sum(figure.missed for figure in results.figures)
+    return "\n".join([*lines, f"{met} bars met, {len(results.figures) - met - missed} below the "
+                              f"host's floor, {missed} missed, "
                               f"{len(results.failures)} workloads failed"])
 
 

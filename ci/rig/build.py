@@ -156,7 +156,6 @@ class Build:
         return {
             **self.flavour.runtime,
             "PATH": os.pathsep.join([*programs, "/usr/sbin", "/usr/bin"]),
-            "VESPER_BUILD": str(self.path),
             "VK_DRIVER_FILES": str(self.manifest()),
         }
 

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <pthread.h>
 #include <stdatomic.h>
 
 #include "protocol/stream.h"
@@ -44,6 +45,19 @@ static inline bool vsp_link_is_lost(struct vsp_link *link)
 {
     return atomic_load_explicit(&link->lost, memory_order_relaxed) ||
            vsp_transport_is_inherited(link->transport);
+}
+
+/* For locks that the driver's own threads take. A forked child may inherit one, but no thread. */
+static inline void vsp_link_lock(const struct vsp_link *link, pthread_mutex_t *lock)
+{
+    if (!vsp_transport_is_inherited(link->transport))
+        pthread_mutex_lock(lock);
+}
+
+static inline void vsp_link_unlock(const struct vsp_link *link, pthread_mutex_t *lock)
+{
+    if (!vsp_transport_is_inherited(link->transport))
+        pthread_mutex_unlock(lock);
 }
 
 /* Gives the host up. The first cause is logged. Returns VK_ERROR_DEVICE_LOST. */

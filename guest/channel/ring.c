@@ -144,7 +144,8 @@ void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer)
     /* The head's cache line is the host's: read it only when the old value no longer serves. */
     if (room(ring) < vsp_ring_inline_limit(ring))
         refresh_head(ring);
-    vsp_claim_line((uintptr_t)ring->buffer + ((ring->cursor + VSP_CLAIM_DISTANCE) & (ring->size - 1)));
+    vsp_claim_line((uintptr_t)ring->buffer +
+                   ((ring->cursor + VSP_CLAIM_DISTANCE) & (ring->size - 1)));
     size_t offset = cursor_offset(ring);
     *writer = (struct vsp_writer){
         .data = ring->buffer + offset,

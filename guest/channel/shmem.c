@@ -73,7 +73,7 @@ struct vsp_shmem *vsp_shmem_create(struct vsp_shmem_pool *pool, size_t size)
 
     struct vsp_shmem *shmem = NULL;
     unsigned order = order_of(size);
-    pthread_mutex_lock(&pool->lock);
+    vsp_link_lock(pool->link, &pool->lock);
     if (order <= VSP_SHMEM_MAX_ORDER) {
         shmem = vsp_list_last(&pool->free[order], struct vsp_shmem);
         if (shmem)
@@ -84,7 +84,7 @@ struct vsp_shmem *vsp_shmem_create(struct vsp_shmem_pool *pool, size_t size)
         shmem = pool->spare;
         pool->spare = NULL;
     }
-    pthread_mutex_unlock(&pool->lock);
+    vsp_link_unlock(pool->link, &pool->lock);
 
     if (!shmem && order > VSP_SHMEM_MAX_ORDER)
         shmem = create_whole(pool, size);
@@ -99,7 +99,7 @@ void vsp_shmem_destroy(struct vsp_shmem_pool *pool, struct vsp_shmem *shmem)
         return;
 
     struct vsp_shmem *unwanted = shmem;
-    pthread_mutex_lock(&pool->lock);
+    vsp_link_lock(pool->link, &pool->lock);
     if (!shmem->blob.map) {
         vsp_list_append(&pool->free[order_of(shmem->size)], &shmem->link);
         unwanted = NULL;
@@ -107,7 +107,7 @@ void vsp_shmem_destroy(struct vsp_shmem_pool *pool, struct vsp_shmem *shmem)
         unwanted = pool->spare;
         pool->spare = shmem;
     }
-    pthread_mutex_unlock(&pool->lock);
+    vsp_link_unlock(pool->link, &pool->lock);
     destroy_whole(pool, unwanted);
 }
 

@@ -39,8 +39,8 @@ VkResult vsp_submit_begin(struct vsp_timeline *timeline, const struct vsp_submit
         return VK_ERROR_DEVICE_LOST;
 
     pthread_mutex_lock(&timeline->submit_lock);
-    vsp_hub_lock(hub);
     VkResult result = vsp_completion_start(timeline);
+    vsp_hub_lock(hub);
     if (result == VK_SUCCESS)
         result = vsp_timeline_reserve(timeline, needs->steps);
     if (result == VK_SUCCESS && needs->watcher && vsp_watcher_start(hub) != VK_SUCCESS)
@@ -211,8 +211,7 @@ static void signal_syncobj(struct vsp_timeline *timeline, struct vsp_syncobj *sy
         value);
 }
 
-/* After the batch is on the ring. Returns whether anyone outside a queue can wait for the signal.
- */
+/* After the batch is on the ring. Returns whether anyone but a queue can wait for the signal. */
 static bool record_signal(struct vsp_timeline *timeline, struct vsp_sync *sync, uint64_t value)
 {
     /* Signalling a temporary copy is invalid. Drop it, as the missing wait or reset would have. */

@@ -1,6 +1,7 @@
 /*
  * Submitting to a queue. The application's fences and semaphores become waits and signals on host
- * timeline semaphores, and each batch with work becomes a vkQueueSubmit2, whose result is read later.
+ * timeline semaphores, and each batch with work becomes a vkQueueSubmit2, whose result is read
+ * later.
  */
 #pragma once
 

@@ -133,7 +133,12 @@ VkResult vsp_completion_start(struct vsp_timeline *timeline)
 {
     if (timeline->completion.ring)
         return VK_SUCCESS;
-    return vsp_ring_create(&timeline->hub->channel->pool, RING_SIZE, &timeline->completion.ring);
+    struct vsp_ring *ring = NULL;
+    VkResult result = vsp_ring_create(&timeline->hub->channel->pool, RING_SIZE, &ring);
+    vsp_hub_lock(timeline->hub);
+    timeline->completion.ring = ring;
+    vsp_hub_unlock(timeline->hub);
+    return result;
 }
 
 void vsp_completion_finish(struct vsp_timeline *timeline)

@@ -2,8 +2,6 @@
  * How the guest sees a queue's work end without asking. It posts waits for the queue's timeline on
  * a ring that carries nothing else. The host moves the ring's head when a wait returns, and the
  * reply, in shared memory, says how far the timeline has come.
- *
- * All of this is under the hub's lock.
  */
 #pragma once
 
@@ -28,8 +26,11 @@ struct vsp_completion {
 
 struct vsp_timeline;
 
+/* Under the submit lock. */
 VkResult vsp_completion_start(struct vsp_timeline *timeline);
 void vsp_completion_finish(struct vsp_timeline *timeline);
+
+/* All that follows is under the hub's lock. */
 
 /* Has the host report on a value. Values that nobody can wait for need no post. */
 void vsp_completion_want(struct vsp_timeline *timeline, uint64_t value);

@@ -9,13 +9,29 @@
 static pthread_mutex_t hubs_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct vsp_list hubs = {&hubs, &hubs};
 
+/* A child's hubs are those that it makes itself, and another thread may have held the lock. */
+static void forget_hubs(void)
+{
+    pthread_mutex_init(&hubs_lock, NULL);
+    vsp_list_init(&hubs);
+}
+
+static void guard_forks(void)
+{
+    pthread_atfork(NULL, NULL, forget_hubs);
+}
+
 void vsp_hub_init(struct vsp_hub *hub, struct vsp_channel *channel, VkDevice device)
 {
     *hub = (struct vsp_hub){
         .channel = channel, .device = device, .watcher = {.wake_fd = -1}, .keeper = {.fd = -1}};
     pthread_mutex_init(&hub->lock, NULL);
     vsp_list_init(&hub->timelines);
+    if (vsp_transport_is_inherited(vsp_hub_transport(hub)))
+        return;
 
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, guard_forks);
     pthread_mutex_lock(&hubs_lock);
     vsp_list_append(&hubs, &hub->link);
     pthread_mutex_unlock(&hubs_lock);
@@ -67,7 +83,7 @@ __attribute__((destructor)) static void await_promises_at_exit(void)
     uint64_t deadline = vsp_deadline(VSP_FAREWELL_LIMIT);
     for (int tries = 0; pthread_mutex_trylock(&hubs_lock) != 0; tries++) {
         if (tries == 100)
-            return; /* held by this very thread, or by one that a fork left behind */
+            return; /* held by this very thread */
         vsp_sleep(NULL, 0, VSP_MS);
     }
     vsp_list_for_each(struct vsp_hub, hub, &hubs)
@@ -100,12 +116,14 @@ void vsp_hub_stop(struct vsp_hub *hub)
 
 void vsp_hub_finish(struct vsp_hub *hub)
 {
+    struct vsp_transport *transport = vsp_hub_transport(hub);
+    if (vsp_transport_is_inherited(transport))
+        return;
+
     pthread_mutex_lock(&hubs_lock);
     vsp_list_remove(&hub->link);
     pthread_mutex_unlock(&hubs_lock);
-
-    struct vsp_transport *transport = vsp_hub_transport(hub);
-    if (hub->transfer_syncobj && !vsp_transport_is_inherited(transport))
+    if (hub->transfer_syncobj)
         drmSyncobjDestroy(transport->drm_fd, hub->transfer_syncobj);
     pthread_mutex_destroy(&hub->lock);
 }

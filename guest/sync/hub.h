@@ -3,7 +3,7 @@
  * semaphore is a point on one, or something that the kernel holds.
  *
  * The locks, outermost first: a timeline's submit lock, the hub's, a ring's. Nothing waits for
- * the host under the hub's lock.
+ * the GPU or for a reply under the hub's lock.
  */
 #pragma once
 
@@ -53,17 +53,14 @@ static inline struct vsp_transport *vsp_hub_transport(const struct vsp_hub *hub)
     return hub->channel->link.transport;
 }
 
-/* A forked child has no watcher to exclude, and may have inherited the lock from it. */
 static inline void vsp_hub_lock(struct vsp_hub *hub)
 {
-    if (!vsp_transport_is_inherited(vsp_hub_transport(hub)))
-        pthread_mutex_lock(&hub->lock);
+    vsp_link_lock(&hub->channel->link, &hub->lock);
 }
 
 static inline void vsp_hub_unlock(struct vsp_hub *hub)
 {
-    if (!vsp_transport_is_inherited(vsp_hub_transport(hub)))
-        pthread_mutex_unlock(&hub->lock);
+    vsp_link_unlock(&hub->channel->link, &hub->lock);
 }
 
 /* Under the lock: takes in what the host has finished, on every timeline. */

@@ -43,11 +43,17 @@ VkResult vsp_syncobj_import(struct vsp_hub *hub, int fd, struct vsp_syncobj **cr
     return fd < 0 ? VK_ERROR_INVALID_EXTERNAL_HANDLE : open_syncobj(hub, fd, created);
 }
 
+/* A forked child shares its parent's handles, and must leave them as they are. */
+static bool is_inherited(const struct vsp_syncobj *syncobj)
+{
+    return vsp_transport_is_inherited(vsp_hub_transport(syncobj->hub));
+}
+
 void vsp_syncobj_release(struct vsp_syncobj *syncobj)
 {
     if (!syncobj || --syncobj->references)
         return;
-    if (!vsp_transport_is_inherited(vsp_hub_transport(syncobj->hub)))
+    if (!is_inherited(syncobj))
         drmSyncobjDestroy(syncobj->drm_fd, syncobj->handle);
     free(syncobj);
 }
@@ -86,12 +92,13 @@ bool vsp_syncobj_attach(struct vsp_syncobj *syncobj, uint64_t point, int sync_fi
 
 bool vsp_syncobj_signal(struct vsp_syncobj *syncobj, uint64_t point)
 {
-    return vsp_kernel_signal(syncobj->drm_fd, syncobj->handle, point);
+    return !is_inherited(syncobj) && vsp_kernel_signal(syncobj->drm_fd, syncobj->handle, point);
 }
 
 void vsp_syncobj_reset(struct vsp_syncobj *syncobj)
 {
-    drmSyncobjReset(syncobj->drm_fd, &syncobj->handle, 1);
+    if (!is_inherited(syncobj))
+        drmSyncobjReset(syncobj->drm_fd, &syncobj->handle, 1);
 }
 
 uint64_t vsp_syncobj_value(struct vsp_syncobj *syncobj)

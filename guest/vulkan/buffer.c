@@ -96,17 +96,10 @@ static VkExternalMemoryHandleTypeFlags choose_handle_types(struct vsp_device *de
     if (!type || description->wants_external)
         return type;
 
-    const VkPhysicalDeviceExternalBufferInfo info = {
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_BUFFER_INFO,
-        .flags = description->info.flags,
-        .usage = description->info.usage,
-        .handleType = type,
-    };
-    VkExternalBufferProperties properties = {VK_STRUCTURE_TYPE_EXTERNAL_BUFFER_PROPERTIES};
-    VkResult result = vsp_call_vkGetPhysicalDeviceExternalBufferProperties(
-        device->base.ring, vsp_physical_device_handle(device->physical), &info, &properties);
-    return result == VK_SUCCESS && vsp_can_share_freely(&properties.externalMemoryProperties) ? type
-                                                                                              : 0;
+    const VkPhysicalDeviceExternalBufferInfo info = {.flags = description->info.flags,
+                                                     .usage = description->info.usage};
+    const VkExternalMemoryProperties memory = vsp_ask_about_buffers(device->physical, info, type);
+    return vsp_can_share_freely(&memory) ? type : 0;
 }
 
 /* Completes the description. Gives whether the cache knew the rest of the requirements too. */

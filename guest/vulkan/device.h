@@ -15,6 +15,7 @@ struct vsp_device {
     struct vsp_channel *channel;
     VkAllocationCallbacks allocator; /* all zero for libc's */
     struct vsp_extension_set extensions;
+    bool has_coherent_blending; /* advancedBlendCoherentOperations is enabled */
 
     struct vsp_hub hub; /* its fences, semaphores and queue timelines; hub.lost is the device's */
     struct vsp_queue *queues;

@@ -78,6 +78,10 @@ VkResult vsp_create_host_device(struct vsp_device *device, const VkDeviceCreateI
     if (result != VK_SUCCESS)
         return result;
 
+    const VkPhysicalDeviceBlendOperationAdvancedFeaturesEXT *blending = vsp_chain_find(
+        info->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_BLEND_OPERATION_ADVANCED_FEATURES_EXT);
+    device->has_coherent_blending = blending && blending->advancedBlendCoherentOperations;
+
     const char *names[VSP_EXTENSION_COUNT];
     VkDeviceCreateInfo mended = *info;
     mended.enabledLayerCount = 0;

@@ -18,16 +18,6 @@ void vsp_guest_memory_properties(VkExternalMemoryProperties *properties)
         features & VK_EXTERNAL_MEMORY_FEATURE_EXPORTABLE_BIT ? VSP_MEMORY_FD_TYPES : 0;
 }
 
-static VkExternalMemoryProperties ask_about_buffers(struct vsp_physical_device *physical,
-                                                    VkPhysicalDeviceExternalBufferInfo info)
-{
-    VkExternalBufferProperties answer = {.sType = VK_STRUCTURE_TYPE_EXTERNAL_BUFFER_PROPERTIES};
-    info.handleType = VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT;
-    vsp_call_vkGetPhysicalDeviceExternalBufferProperties(
-        physical->base.ring, vsp_physical_device_handle(physical), &info, &answer);
-    return answer.externalMemoryProperties;
-}
-
 bool vsp_host_can_share_memory(struct vsp_physical_device *physical)
 {
     if (physical->channel->link.transport->drm_fd < 0 ||
@@ -36,11 +26,10 @@ bool vsp_host_can_share_memory(struct vsp_physical_device *physical)
 
     VkExternalMemoryFeatureFlags needed =
         VK_EXTERNAL_MEMORY_FEATURE_EXPORTABLE_BIT | VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT;
-    VkPhysicalDeviceExternalBufferInfo info = {
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_BUFFER_INFO,
-        .usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT,
-    };
-    return (ask_about_buffers(physical, info).externalMemoryFeatures & needed) == needed;
+    const VkPhysicalDeviceExternalBufferInfo info = {.usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT};
+    const VkExternalMemoryProperties memory =
+        vsp_ask_about_buffers(physical, info, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
+    return (memory.externalMemoryFeatures & needed) == needed;
 }
 
 VKAPI_ATTR void VKAPI_CALL vsp_GetPhysicalDeviceExternalBufferProperties(
@@ -50,7 +39,8 @@ VKAPI_ATTR void VKAPI_CALL vsp_GetPhysicalDeviceExternalBufferProperties(
     struct vsp_physical_device *physical = vsp_physical_device_from(handle);
     VkExternalMemoryProperties *properties = &answer->externalMemoryProperties;
     if (physical->extensions.KHR_external_memory_fd && vsp_host_handle_types(info->handleType)) {
-        *properties = ask_about_buffers(physical, *info);
+        *properties =
+            vsp_ask_about_buffers(physical, *info, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
         vsp_guest_memory_properties(properties);
     } else {
         *properties = (VkExternalMemoryProperties){.compatibleHandleTypes = info->handleType};

@@ -52,20 +52,25 @@ static VkResult learn_queue_families(struct vsp_physical_device *physical)
     return VK_SUCCESS;
 }
 
+VkExternalMemoryProperties vsp_ask_about_buffers(struct vsp_physical_device *physical,
+                                                 VkPhysicalDeviceExternalBufferInfo info,
+                                                 VkExternalMemoryHandleTypeFlagBits type)
+{
+    VkExternalBufferProperties answer = {.sType = VK_STRUCTURE_TYPE_EXTERNAL_BUFFER_PROPERTIES};
+    info.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_BUFFER_INFO;
+    info.handleType = type;
+    VkResult result = vsp_call_vkGetPhysicalDeviceExternalBufferProperties(
+        physical->base.ring, vsp_physical_device_handle(physical), &info, &answer);
+    return result == VK_SUCCESS ? answer.externalMemoryProperties : (VkExternalMemoryProperties){0};
+}
+
 static bool host_exports(struct vsp_physical_device *physical,
                          VkExternalMemoryHandleTypeFlagBits type)
 {
-    VkPhysicalDeviceExternalBufferInfo info = {
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_BUFFER_INFO,
-        .usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT,
-        .handleType = type,
-    };
-    VkExternalBufferProperties answer = {.sType = VK_STRUCTURE_TYPE_EXTERNAL_BUFFER_PROPERTIES};
-    vsp_call_vkGetPhysicalDeviceExternalBufferProperties(
-        physical->base.ring, vsp_physical_device_handle(physical), &info, &answer);
-    const VkExternalMemoryProperties *memory = &answer.externalMemoryProperties;
-    return (memory->externalMemoryFeatures & VK_EXTERNAL_MEMORY_FEATURE_EXPORTABLE_BIT) &&
-           (memory->exportFromImportedHandleTypes & type);
+    const VkPhysicalDeviceExternalBufferInfo info = {.usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT};
+    const VkExternalMemoryProperties memory = vsp_ask_about_buffers(physical, info, type);
+    return (memory.externalMemoryFeatures & VK_EXTERNAL_MEMORY_FEATURE_EXPORTABLE_BIT) &&
+           (memory.exportFromImportedHandleTypes & type);
 }
 
 /* The host makes this choice for itself, and does not tell. */

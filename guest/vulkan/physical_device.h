@@ -34,3 +34,8 @@ VSP_DEFINE_HANDLE(physical_device, VkPhysicalDevice)
 VkResult vsp_physical_device_init(struct vsp_physical_device *physical,
                                   struct vsp_instance *instance);
 void vsp_physical_device_finish(struct vsp_physical_device *physical);
+
+/* What the host's GPU can do with the memory of such buffers. A failure gives no features. */
+VkExternalMemoryProperties vsp_ask_about_buffers(struct vsp_physical_device *physical,
+                                                 VkPhysicalDeviceExternalBufferInfo info,
+                                                 VkExternalMemoryHandleTypeFlagBits type);

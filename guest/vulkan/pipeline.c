@@ -111,7 +111,7 @@ static VkResult create_one(const struct batch *batch, struct vsp_ring *ring, uin
     struct vsp_pipeline *pipeline =
         vsp_object_alloc(batch->device, batch->allocator, sizeof(*pipeline));
     if (pipeline && batch->kind == VK_PIPELINE_BIND_POINT_GRAPHICS)
-        vsp_mend_graphics_state(&scratch, &info.graphics,
+        vsp_mend_graphics_state(batch->device, &scratch, &info.graphics,
                                 *flags & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR, pipeline);
 
     VkResult result = VK_ERROR_OUT_OF_HOST_MEMORY;

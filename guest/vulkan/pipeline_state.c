@@ -157,11 +157,14 @@ static void mend_samples(struct vsp_scratch *scratch, VkGraphicsPipelineCreateIn
             (VkSampleLocationsInfoEXT){VK_STRUCTURE_TYPE_SAMPLE_LOCATIONS_INFO_EXT};
 }
 
-static void mend_blending(struct vsp_scratch *scratch, VkGraphicsPipelineCreateInfo *info)
+static void mend_blending(const struct vsp_device *device, struct vsp_scratch *scratch,
+                          VkGraphicsPipelineCreateInfo *info)
 {
     if (!is_dynamic(info, VK_DYNAMIC_STATE_COLOR_BLEND_ENABLE_EXT) ||
         !is_dynamic(info, VK_DYNAMIC_STATE_COLOR_BLEND_EQUATION_EXT) ||
-        !is_dynamic(info, VK_DYNAMIC_STATE_COLOR_WRITE_MASK_EXT))
+        !is_dynamic(info, VK_DYNAMIC_STATE_COLOR_WRITE_MASK_EXT) ||
+        (device->has_coherent_blending &&
+         !is_dynamic(info, VK_DYNAMIC_STATE_COLOR_BLEND_ADVANCED_EXT)))
         return;
     VkPipelineColorBlendStateCreateInfo *state =
         vsp_scratch_copy(scratch, info->pColorBlendState, 1, sizeof(*state));
@@ -170,8 +173,9 @@ static void mend_blending(struct vsp_scratch *scratch, VkGraphicsPipelineCreateI
         state->pAttachments = NULL;
 }
 
-void vsp_mend_graphics_state(struct vsp_scratch *scratch, VkGraphicsPipelineCreateInfo *info,
-                             bool is_library, struct vsp_pipeline *pipeline)
+void vsp_mend_graphics_state(const struct vsp_device *device, struct vsp_scratch *scratch,
+                             VkGraphicsPipelineCreateInfo *info, bool is_library,
+                             struct vsp_pipeline *pipeline)
 {
     VkFlags subsets = find_subsets(info, is_library, pipeline);
     info->pNext = vsp_chain_copy(scratch, info->pNext);
@@ -206,5 +210,5 @@ void vsp_mend_graphics_state(struct vsp_scratch *scratch, VkGraphicsPipelineCrea
     if (info->pMultisampleState)
         mend_samples(scratch, info);
     if (info->pColorBlendState)
-        mend_blending(scratch, info);
+        mend_blending(device, scratch, info);
 }

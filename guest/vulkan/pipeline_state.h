@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "vulkan/object.h"
+#include "vulkan/device.h"
 
 /* What a pipeline that links this one as a library needs to know. */
 struct vsp_pipeline {
@@ -20,5 +20,6 @@ VSP_DEFINE_HANDLE(pipeline, VkPipeline)
  * Clears what is ignored in a shallow copy of the create info, and fills `pipeline`, which starts
  * as all zero. On failure the scratch says so.
  */
-void vsp_mend_graphics_state(struct vsp_scratch *scratch, VkGraphicsPipelineCreateInfo *info,
-                             bool is_library, struct vsp_pipeline *pipeline);
+void vsp_mend_graphics_state(const struct vsp_device *device, struct vsp_scratch *scratch,
+                             VkGraphicsPipelineCreateInfo *info, bool is_library,
+                             struct vsp_pipeline *pipeline);

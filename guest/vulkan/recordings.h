@@ -30,6 +30,5 @@ void vsp_recordings_open(struct vsp_device *device, struct vsp_recordings_entry 
 /* Call it once the commands have been sent or dropped. The entry need not be open. */
 void vsp_recordings_close(struct vsp_device *device, struct vsp_recordings_entry *entry);
 
-/* Destroys the host's layout and frees ours, which came from the device's allocator; now or later.
- */
+/* Destroys the host's layout, now or later, and frees ours, from the device's allocator. */
 void vsp_recordings_retire_layout(struct vsp_device *device, VkPipelineLayout handle);

@@ -1,5 +1,4 @@
-/* A render pass remembers what each subpass draws to: a pipeline's state for the rest is ignored.
- */
+/* A render pass remembers what each subpass draws to: pipeline state for the rest is ignored. */
 #pragma once
 
 #include "vulkan/object.h"

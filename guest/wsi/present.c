@@ -31,6 +31,8 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_AcquireNextImageKHR(VkDevice device, VkSwapch
                                                        VkFence fence, uint32_t *index)
 {
     struct vsp_swapchain *chain = vsp_swapchain_from(handle);
+    if (vsp_swapchain_is_inherited(chain))
+        return VK_ERROR_DEVICE_LOST;
     VkResult status = vsp_engine_acquire(chain, timeout, index);
     if (status != VK_SUCCESS && status != VK_SUBOPTIMAL_KHR)
         return status;
@@ -61,6 +63,8 @@ static bool check_acquired(VkSwapchainKHR handle, uint32_t index, const char *vu
 VKAPI_ATTR VkResult VKAPI_CALL
 vsp_ReleaseSwapchainImagesEXT(VkDevice device, const VkReleaseSwapchainImagesInfoEXT *info)
 {
+    if (vsp_swapchain_is_inherited(vsp_swapchain_from(info->swapchain)))
+        return VK_SUCCESS;
     for (uint32_t i = 0; i < info->imageIndexCount; i++) {
         if (!check_acquired(info->swapchain, info->pImageIndices[i],
                             "VUID-VkReleaseSwapchainImagesInfoEXT-pImageIndices-07785"))
@@ -178,6 +182,8 @@ static int severity(VkResult result)
 VKAPI_ATTR VkResult VKAPI_CALL vsp_QueuePresentKHR(VkQueue queue, const VkPresentInfoKHR *info)
 {
     for (uint32_t i = 0; i < info->swapchainCount; i++) {
+        if (vsp_swapchain_is_inherited(vsp_swapchain_from(info->pSwapchains[i])))
+            return VK_ERROR_DEVICE_LOST;
         if (!check_acquired(info->pSwapchains[i], info->pImageIndices[i],
                             "VUID-VkPresentInfoKHR-pImageIndices-01430"))
             return VK_ERROR_UNKNOWN;
@@ -216,5 +222,7 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_QueuePresentKHR(VkQueue queue, const VkPresen
 VKAPI_ATTR VkResult VKAPI_CALL vsp_WaitForPresentKHR(VkDevice device, VkSwapchainKHR handle,
                                                      uint64_t id, uint64_t timeout)
 {
-    return vsp_engine_wait_shown(vsp_swapchain_from(handle), id, timeout);
+    struct vsp_swapchain *chain = vsp_swapchain_from(handle);
+    return vsp_swapchain_is_inherited(chain) ? VK_ERROR_DEVICE_LOST
+                                             : vsp_engine_wait_shown(chain, id, timeout);
 }

@@ -47,6 +47,7 @@ void *vsp_surface_create(VkInstance instance, const VkAllocationCallbacks *alloc
     if (surface) {
         surface->base.platform = platform;
         surface->backend = backend;
+        surface->forks = vsp_forks;
         pthread_mutex_init(&surface->lock, NULL);
     }
     return surface;
@@ -74,8 +75,8 @@ VKAPI_ATTR void VKAPI_CALL vsp_DestroySurfaceKHR(VkInstance instance, VkSurfaceK
                                                  const VkAllocationCallbacks *allocator)
 {
     struct vsp_surface *surface = vsp_surface_from(handle);
-    if (!surface)
-        return;
+    if (!surface || surface->forks != vsp_forks)
+        return; /* a forked child must leave its parent's connection alone */
     if (surface->backend->finish)
         surface->backend->finish(surface);
     pthread_mutex_destroy(&surface->lock);

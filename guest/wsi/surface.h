@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "os.h"
 #include "vulkan/object.h"
 #include "wsi/backend.h"
 
@@ -16,6 +17,7 @@ struct vsp_surface {
     const struct vsp_backend *backend;
     struct vsp_swapchain *current; /* the one that is not retired, or null */
     _Atomic uint32_t presents;     /* numbers the frames of all its swapchains */
+    unsigned forks;                /* vsp_forks, when it was made */
 
     pthread_mutex_t lock; /* taken after a swapchain's; guards the back end's members too */
     uint32_t newest_sent;

@@ -220,7 +220,7 @@ VKAPI_ATTR void VKAPI_CALL vsp_DestroySwapchainKHR(VkDevice device, VkSwapchainK
                                                    const VkAllocationCallbacks *allocator)
 {
     struct vsp_swapchain *chain = vsp_swapchain_from(handle);
-    if (!chain)
+    if (!chain || vsp_swapchain_is_inherited(chain))
         return;
     retire(chain);
     vsp_engine_finish(chain);

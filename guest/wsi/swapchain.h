@@ -76,6 +76,12 @@ struct vsp_swapchain {
 
 VSP_DEFINE_HANDLE(swapchain, VkSwapchainKHR)
 
+/* A forked child has no present thread, and the connection to the server is its parent's. */
+static inline bool vsp_swapchain_is_inherited(const struct vsp_swapchain *chain)
+{
+    return vsp_transport_is_inherited(chain->device->channel->link.transport);
+}
+
 static inline uint32_t vsp_swapchain_fourcc(const struct vsp_swapchain *chain)
 {
     return chain->is_opaque ? chain->format->opaque_fourcc : chain->format->fourcc;

@@ -88,7 +88,13 @@ class Figures(unittest.TestCase):
     def test_a_missed_bar_is_named(self) -> None:
         lines = report.text(self.RESULTS).splitlines()
         self.assertEqual([line.split()[0] for line in lines if line.endswith("missed")], ["bad<"])
-        self.assertEqual(lines[-1], "1 bars met, 1 missed, 0 workloads failed")
+        self.assertEqual(lines[-1],
+                         "1 bars met, 0 below the host's floor, 1 missed, 0 workloads failed")
+
+    def test_only_a_floor_above_the_bar_excuses_a_miss(self) -> None:
+        figures = [Figure("x", "", SOCKET, "ns", 900, 1000, 0.7, floor=floor)
+                   for floor in (None, 690, 710)]
+        self.assertEqual([figure.missed for figure in figures], [True, True, False])
 
     def test_a_frame_must_close_half_of_the_gap(self) -> None:
         self.assertEqual([frame_bar(SOCKET, 10, 6), frame_bar(SOCKET, 10, 12),

@@ -26,8 +26,7 @@ static void check_bounds(const struct vsp_estate *estate)
     FUZZ_EXPECT(fds == estate->fd_count && fds <= VSP_MAX_GATE_FDS);
 }
 
-/* Each packet is a byte that says whether an fd comes with it and if it is short, then its bytes.
- */
+/* A packet is a byte that says whether it has an fd and whether it is short, then its bytes. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     int first_free = dup(STDERR_FILENO);

@@ -2,15 +2,17 @@
 #include "tool/client/client.h"
 #include "tool/runner/case.h"
 
+#define GLANCE (50 * VSP_MS)
+
 static struct vsp_gpu gpu;
 static struct vsp_work work;
 static VkSemaphore gate, binary;
 static VkFence fence;
 
-static void open_host(const char *settings)
+static void open_host(const char *settings, uint32_t duration_ms)
 {
     vsp_gpu_init(&gpu, &(struct vsp_gpu_options){.engine_name = settings});
-    vsp_work_init(&work, &gpu, VSP_WORK_QUICK);
+    vsp_work_init(&work, &gpu, duration_ms);
     gate = vsp_make_timeline(&gpu, 0, 0);
     binary = vsp_make_semaphore(&gpu, 0);
     fence = vsp_make_fence(&gpu, 0, false);
@@ -18,7 +20,7 @@ static void open_host(const char *settings)
 
 static void expect_held_until(uint64_t value)
 {
-    VSP_EXPECT_RESULT(vsp_wait_fence(&gpu, fence, VSP_GLANCE_MS * VSP_MS), VK_TIMEOUT);
+    VSP_EXPECT_RESULT(vsp_wait_fence(&gpu, fence, GLANCE), VK_TIMEOUT);
     VSP_VK(vsp_signal_timeline(&gpu, gate, value));
     VSP_VK(vsp_wait_fence(&gpu, fence, VSP_PATIENCE_NS));
     VSP_EXPECT(vsp_work_is_done(&work));
@@ -44,8 +46,15 @@ static VkSubmitInfo2 batch(const VkSemaphoreSubmitInfo *wait,
                            const VkCommandBufferSubmitInfo *commands,
                            const VkSemaphoreSubmitInfo *signal)
 {
-    return (VkSubmitInfo2){VK_STRUCTURE_TYPE_SUBMIT_INFO_2, NULL, 0, wait != NULL, wait,
-                           commands != NULL, commands, signal != NULL, signal};
+    return (VkSubmitInfo2){VK_STRUCTURE_TYPE_SUBMIT_INFO_2,
+                           NULL,
+                           0,
+                           wait != NULL,
+                           wait,
+                           commands != NULL,
+                           commands,
+                           signal != NULL,
+                           signal};
 }
 
 static VkCommandBufferSubmitInfo the_work(void)
@@ -59,20 +68,23 @@ static VkCommandBufferSubmitInfo the_work(void)
 
 VSP_TEST(a_batch_with_no_work_ends_with_the_work_before_it)
 {
-    open_host(ONE_SUBMIT);
+    open_host(ONE_SUBMIT, VSP_WORK_HELD);
     VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.fence = fence}));
     VSP_VK(vkGetFenceStatus(gpu.device, fence));
     VSP_VK(vkResetFences(gpu.device, 1, &fence));
 
-    VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){gate, 1, work.commands, binary}));
+    VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.commands = work.commands, .signal = binary}));
     VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.wait = binary, .fence = fence}));
-    expect_held_until(1);
+    VSP_EXPECT_RESULT(vsp_wait_fence(&gpu, fence, GLANCE), VK_TIMEOUT);
+    vsp_work_release(&work);
+    VSP_VK(vsp_wait_fence(&gpu, fence, VSP_PATIENCE_NS));
+    VSP_EXPECT(vsp_work_is_done(&work));
     close_host();
 }
 
 VSP_TEST(waits_work_and_signals_in_a_row_are_one_submit)
 {
-    open_host(ONE_SUBMIT);
+    open_host(ONE_SUBMIT, VSP_WORK_QUICK);
     const VkSemaphoreSubmitInfo first = point(gate, 1), second = point(gate, 2),
                                 done = point(gate, 3);
     const VkCommandBufferSubmitInfo commands = the_work();
@@ -88,7 +100,7 @@ VSP_TEST(waits_work_and_signals_in_a_row_are_one_submit)
 
 VSP_TEST(a_later_wait_holds_back_no_earlier_work_or_signal)
 {
-    open_host(NULL);
+    open_host(NULL, VSP_WORK_QUICK);
     const VkSemaphoreSubmitInfo signal = point(gate, 1), wait = point(gate, 2);
     const VkCommandBufferSubmitInfo commands = the_work();
     const VkSubmitInfo2 batches[] = {batch(NULL, NULL, &signal), batch(NULL, &commands, NULL),
@@ -106,7 +118,7 @@ VSP_TEST(a_later_wait_holds_back_no_earlier_work_or_signal)
 VSP_TEST(work_is_seen_to_end_after_a_pause_of_any_length)
 {
     static const unsigned pauses_ms[] = {0, 1, 100, 250, 400};
-    open_host(NULL);
+    open_host(NULL, VSP_WORK_QUICK);
     for (size_t i = 0; i < VSP_LENGTH(pauses_ms); i++) {
         vsp_sleep_ms(pauses_ms[i]);
         VSP_VK(vsp_submit(gpu.queue,

@@ -13,8 +13,8 @@
             vsp_case_add((struct vsp_case){.name = #function, .run = function, __VA_ARGS__}); \
     }                                                                                         \
     static void function(int variant)
-#define VSP_TEST_IN_VM(function) VSP_TEST_WHERE(vsp_is_in_vm(), function, .timeout_s = 400)
-#define VSP_TEST_ON_SOCKET(function) VSP_TEST_WHERE(!vsp_is_in_vm(), function, .timeout_s = 400)
+#define VSP_TEST_IN_VM(function) VSP_TEST_WHERE(vsp_is_in_vm(), function, .timeout_s = 240)
+#define VSP_TEST_ON_SOCKET(function) VSP_TEST_WHERE(!vsp_is_in_vm(), function, .timeout_s = 240)
 
 struct vsp_host {
     pid_t server; /* 0 in the VM */

@@ -1,6 +1,7 @@
 # These need both window systems, and Xvfb and Weston to run.
 wayland_server = dependency('wayland-server', required: false)
 if not (has_x11 and has_explicit_sync and wayland_server.found())
+  warning('The presentation tests are left out: they need X11, wayland-server and explicit sync')
   subdir_done()
 endif
 

@@ -1,6 +1,7 @@
 /* Windows that are resized or closed, servers that stop or die, and bad requests. */
 #include <signal.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "tests/wsi/presenter.h"
 #include "tool/runner/case.h"
@@ -63,6 +64,29 @@ VSP_TEST(a_resized_window_makes_its_swapchain_suboptimal)
     VSP_EXPECT_EQ(stage.presenter.size.width, VSP_LARGEST_WINDOW.width);
     VSP_VK(vsp_presenter_show(&stage.presenter, 3));
     vsp_stage_await_frame(&stage, 3);
+    vsp_stage_finish(&stage);
+}
+
+static void destroy_in_child(int socket, void *data)
+{
+    struct vsp_stage *stage = data;
+    uint32_t index;
+    VSP_EXPECT_RESULT(vsp_presenter_acquire(&stage->presenter, VSP_PATIENCE_NS, &index),
+                      VK_ERROR_DEVICE_LOST);
+    vkDestroySwapchainKHR(stage->gpu.device, stage->presenter.swapchain, NULL);
+    vkDestroySurfaceKHR(stage->gpu.instance, stage->window.surface, NULL);
+    _exit(0); /* what is the parent's is not a leak */
+}
+
+VSP_TEST_ON(a_forked_child_leaves_its_parents_window_alone, VSP_ON_BACK_ENDS)
+{
+    struct vsp_stage stage;
+    init_and_show(&stage, platform, VK_PRESENT_MODE_MAILBOX_KHR);
+    struct vsp_peer child = vsp_peer_start(destroy_in_child, &stage);
+    vsp_peer_join(&child);
+    VSP_VK(vsp_presenter_show(&stage.presenter, 2));
+    vsp_stage_await_frame(&stage, 2);
+    vsp_window_expect_silence(&stage.window);
     vsp_stage_finish(&stage);
 }
 

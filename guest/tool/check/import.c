@@ -13,8 +13,7 @@ static void minus_one_imports_as_signalled(struct vsp_scene *scene)
     vsp_scene_expect_signalled(scene, vsp_scene_import(scene, &scene->gpu, -1));
 }
 
-/* The runner's count of fds shows that the driver closes it. The decoys show that it does so once.
- */
+/* The runner's count of fds shows that the driver closes it, and the decoys that it is once. */
 static void import_takes_the_fd_over(struct vsp_scene *scene)
 {
     struct vsp_work *work = vsp_scene_work(scene, VSP_WORK_HELD);
