@@ -13,6 +13,7 @@ python = find_program('python3')
 add_project_arguments(
   '-D_GNU_SOURCE',
   '-D_FILE_OFFSET_BITS=64',
+  '-fno-strict-aliasing', # a chain is walked through a struct type that none of its links has
   '-DVSP_VERSION="@0@"'.format(meson.project_version()),
   cc.get_supported_arguments(
     '-Wmissing-prototypes',
@@ -31,6 +32,14 @@ libdrm = dependency('libdrm')
 # The driver needs the headers alone. The command and the tests are clients of the loader.
 vulkan_loader = dependency('vulkan')
 vulkan_headers = vulkan_loader.partial_dependency(compile_args: true, includes: true)
+
+# For all that goes into the driver. Its calls are so short that each call within one counts, so
+# GCC inlines across files. Clang would need a linker plugin for that.
+driver_args = ['-ffunction-sections', '-fdata-sections', '-fno-plt']
+is_optimized = get_option('optimization') not in ['0', 'g'] and get_option('b_sanitize') == 'none'
+if is_optimized and cc.get_id() == 'gcc'
+  driver_args += '-flto=auto'
+endif
 
 subdir('protocol')
 subdir('guest')

@@ -61,7 +61,7 @@ uint64_t vsp_id_map_get(const struct vsp_id_map *map, uint64_t id)
     return map->count ? find(map, id)->value : 0;
 }
 
-bool vsp_id_map_set(struct vsp_id_map *map, uint64_t id, uint64_t value)
+VSP_SLOW_PATH bool vsp_id_map_set(struct vsp_id_map *map, uint64_t id, uint64_t value)
 {
     if (vsp_id_map_get(map, id)) {
         struct vsp_id_entry *entry = find(map, id);

@@ -69,7 +69,6 @@ driver_sources = files(
   'vulkan/timestamps.c',
 )
 driver_deps = [libdrm, protocol_codec, threads, vulkan_headers]
-driver_args = ['-ffunction-sections', '-fdata-sections']
 
 subdir('wsi')
 

@@ -270,7 +270,7 @@ void vsp_trace(const struct vsp_trace_event *event)
     pthread_mutex_unlock(&trace.lock);
 }
 
-void vsp_trace_name(uint64_t object, const char *name)
+VSP_SLOW_PATH void vsp_trace_name(uint64_t object, const char *name)
 {
     /* A few bytes more let the last character end. */
     char *copy = name && *name ? strndup(name, MAX_NAME + 3) : NULL;

@@ -9,6 +9,10 @@
 #define VSP_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define VSP_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define VSP_LENGTH(array) (sizeof(array) / sizeof((array)[0]))
+/* An entry point that programs call in long runs takes in all that it calls, but for slow paths. */
+#define VSP_HOT __attribute__((flatten))
+#define VSP_SLOW_PATH __attribute__((noinline))
+
 #define VSP_PRINTF(format_index) __attribute__((format(printf, (format_index), (format_index) + 1)))
 
 /* The alignment is a power of two. */

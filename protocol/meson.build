@@ -49,7 +49,7 @@ protocol_codec = declare_dependency(
   link_with: static_library(
     'codec',
     ['wire.c', generated[1], generated[4], generated[5], generated[6]],
-    c_args: ['-ffunction-sections', '-fdata-sections'],
+    c_args: driver_args,
     include_directories: includes,
     dependencies: vulkan_headers,
     gnu_symbol_visibility: 'hidden',

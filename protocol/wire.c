@@ -59,7 +59,7 @@ void vsp_write_chain(struct vsp_writer *writer, VkStructureType type, const void
         vsp_put64(at + 4, link != NULL);
     }
     if (link) {
-        vsp_write_chain(writer, link->sType, link->pNext, filter, write_link);
+        vsp_write_head(writer, link->sType, link->pNext, filter, write_link);
         write_link(writer, (const VkBaseInStructure *)link);
     }
 }

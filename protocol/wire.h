@@ -84,6 +84,7 @@ void vsp_write_chain(struct vsp_writer *writer, VkStructureType type, const void
                      vsp_chain_filter *filter, vsp_link_writer *write_link);
 
 /* The same, with no call for a struct that has no chain. A null filter lets nothing through. */
+// NOLINTNEXTLINE(misc-no-recursion): see vsp_write_chain
 VSP_INLINE void vsp_write_head(struct vsp_writer *writer, VkStructureType type, const void *chain,
                                vsp_chain_filter *filter, vsp_link_writer *write_link)
 {

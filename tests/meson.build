@@ -54,6 +54,7 @@ case_files = {
   'vm/soak': {'deps': support, 'suites': ['release'], 'hosts': '--stub'},
   'socket/frame': {'suites': ['vm'], 'args': ['--validate']},
   'socket/unhurried': {'hosts': '--validate'},
+  'unit/backoff': {'deps': bare_channel},
   'unit/decoders': {'deps': protocol_codec},
   'unit/encoders': {'deps': protocol_codec},
   'unit/keeper': {},

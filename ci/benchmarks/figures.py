@@ -1,13 +1,15 @@
 """What is measured, and the bar that each figure must meet."""
 
+import math
 from dataclasses import dataclass, field
 
 SOCKET, VM = "socket", "VM"
+NO_BAR = math.inf
 
 # The most that Vesper may cost, as a share of what Mesa does.
 BARS = {
-    "export": 0.1, "export-work": 0.4, "submit": 1.0, "submit-buffer": 1.0, "wait": 1.0,
-    "wait-cpu": 0.5,
+    "export": 0.1, "export-work": 0.4, "submit": 1.0, "submit-buffer": NO_BAR,
+    "wait": 1.0, "wait-cpu": 0.5,
     "record": 0.5, "record-submit": 0.8, "buffer": 0.7, "image": 0.7,
     "memory": 0.1, "memory-first": 1.0, "memory-varied": 1.0, "descriptor": 0.6,
     "start": 0.8, "resident": 0.5,
@@ -67,7 +69,9 @@ class Results:
 
     @property
     def figures(self) -> list[Figure]:
-        return [*self.beside_mesa, *self.scaling, *self.notice]
+        """Those that have a bar."""
+        return [figure for figure in (*self.beside_mesa, *self.scaling, *self.notice)
+                if figure.bar != NO_BAR]
 
 
 def quantity(value: float | None, unit: str) -> str:

@@ -23,7 +23,7 @@ VM_ONLY = {"export", "export-work", "scale-fds"}
 # Lavapipe's figure for these would be the GPU's own work or size.
 _NO_LIMIT = {"wait-cpu", "resident"}
 # Over the socket, where the guest runs at full speed, these are mostly the host's work.
-_HOST_BOUND = {"buffer", "image", "record-submit", "start"}
+_HOST_BOUND = {"buffer", "image", "descriptor", "record-submit", "start"}
 # Less growth than this is lost in the allocator's own steps.
 _LEAST_GROWTH = 128 * 1024
 _SECONDS = 900
@@ -116,16 +116,16 @@ class Bench:
             self.results.beside_mesa.append(Figure(
                 name, ours["summary"], self.transport, ours["unit"], ours["median"], mesa["median"],
                 BARS[name], direct[0]["median"] if direct else None,
-                (upper - lower) / 2 / max(ours["median"], 1), self._floor(name)))
+                (upper - lower) / 2 / max(ours["median"], 1), self._floor(name, ours["median"])))
 
-    def _floor(self, name: str) -> float | None:
+    def _floor(self, name: str, cost: float) -> float | None:
         if self.transport != SOCKET or name not in _HOST_BOUND:
             return None
         result = self._execute("bench-floor", name)
         if result.status != 0:
             self._fail(f"the floor of {name}", f"status {result.status}\n{tail(result.stderr, 10)}")
             return None
-        return float(result.stdout)
+        return float(result.stdout) * cost
 
     def _scaling(self) -> None:
         for name, (small, large) in self._workloads(self._chosen(SCALING), ["vesper"]).items():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rig.util import RigError
 
-from .figures import SOCKET, VM, Figure, Results, quantity
+from .figures import NO_BAR, SOCKET, VM, Figure, Results, quantity
 
 Table = list[list[str]]
 
@@ -15,7 +15,7 @@ _COLOURS = {SOCKET: "#e8a33d", VM: "#4a6fb5"}
 
 
 def _verdict(figure: Figure) -> list[str]:
-    bar = f"{figure.bar:.2f}"
+    bar = "none" if figure.bar == NO_BAR else f"{figure.bar:.2f}"
     if not figure.met and figure.floor is not None:
         bar += f" (host alone: {figure.floor / figure.against:.2f})"
     return [f"{figure.ratio:.2f}" if figure.ratio >= 0.01 else f"{figure.ratio:.1g}",
@@ -102,7 +102,7 @@ def chart(results: Results) -> str:
         parts += [
             f'<rect x="{left}" y="{y}" width="{max(width, 1):.0f}" height="11" '
             f'fill="{_COLOURS[figure.transport]}"/>',
-            f'<path d="M{left + tick:.0f} {y}v11" stroke="black"/>',
+            "" if tick == NO_BAR else f'<path d="M{left + tick:.0f} {y}v11" stroke="black"/>',
             f'<text x="{left + 1.27 * scale:.0f}" y="{y + 10}" font-size="11" '
             f'fill="{_COLOURS[figure.transport]}">{_verdict(figure)[0]}</text>',
         ]

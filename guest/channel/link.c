@@ -126,8 +126,17 @@ uint64_t vsp_backoff_interval(uint64_t waited)
 {
     /* Fine within a frame's time, where lateness shows, and coarse after it, to save the CPU. */
     const uint64_t frame = 17 * VSP_MS;
-    uint64_t interval = waited / 64 + (waited > frame ? (waited - frame) / 4 : 0);
+    uint64_t interval = waited / 64 + (waited > frame ? (waited - frame) / 32 : 0);
     return VSP_MIN(VSP_MAX(interval, 10 * VSP_US), MAX_INTERVAL);
+}
+
+uint64_t vsp_backoff_sleep_time(uint64_t waited, uint64_t expected)
+{
+    if (waited < SPIN_TIME || (waited + SPIN_TIME > expected && waited < expected + SPIN_TIME))
+        return 0;
+    uint64_t soonest = expected / 4 * 3;
+    uint64_t stride = waited < soonest ? VSP_MIN(waited / 4, soonest - waited) : 0;
+    return VSP_MAX(vsp_backoff_interval(waited), VSP_MIN(stride, MAX_INTERVAL));
 }
 
 VkResult vsp_backoff_turn(struct vsp_backoff *backoff, bool polling, uint64_t *limit)
@@ -148,13 +157,11 @@ VkResult vsp_backoff_turn(struct vsp_backoff *backoff, bool polling, uint64_t *l
         backoff->warned = true;
     }
 
-    if (polling && backoff->waited < SPIN_TIME) {
+    uint64_t time =
+        polling ? vsp_backoff_sleep_time(backoff->waited, backoff->expected) : VSP_CHECK_PERIOD;
+    *limit = VSP_MIN(time, backoff->deadline - now);
+    if (!time)
         sched_yield();
-        *limit = 0;
-    } else {
-        uint64_t interval = polling ? vsp_backoff_interval(backoff->waited) : VSP_CHECK_PERIOD;
-        *limit = VSP_MIN(interval, backoff->deadline - now);
-    }
     return VK_SUCCESS;
 }
 

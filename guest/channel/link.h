@@ -87,7 +87,8 @@ struct vsp_backoff {
     const char *what; /* named in a warning, if the wait is stuck for seconds */
     uint64_t deadline;
     uint64_t start;
-    uint64_t waited; /* as of the last turn */
+    uint64_t waited;   /* as of the last turn */
+    uint64_t expected; /* how long such waits have been taking, or 0 */
     bool warned;
 };
 
@@ -100,11 +101,17 @@ static inline struct vsp_backoff vsp_backoff(struct vsp_link *link, const char *
 /* How long to sleep between polls, after waiting for this long. */
 uint64_t vsp_backoff_interval(uint64_t waited);
 
+/*
+ * The same for a thread that waits, which spins (0) at first and near the expected end. Well before
+ * that end it takes long strides, so a wait that ends early is late by a quarter at most.
+ */
+uint64_t vsp_backoff_sleep_time(uint64_t waited, uint64_t expected);
+
 /* One turn of a wait: VK_SUCCESS to poll again, VK_TIMEOUT or VK_ERROR_DEVICE_LOST. */
 VkResult vsp_backoff_pause(struct vsp_backoff *backoff);
 
 /*
  * A turn for a caller that does its own sleeping, for at most *limit. If `polling`, nothing will
- * wake it, and the limit is short; it is 0 while the wait is young enough to spin.
+ * wake it, and the limit is short; it is 0 while the wait spins.
  */
 VkResult vsp_backoff_turn(struct vsp_backoff *backoff, bool polling, uint64_t *limit);

@@ -5,7 +5,7 @@
 #include "protocol/codec.h"
 #include "trace.h"
 
-static VkResult allocate(struct vsp_request *request, size_t size, struct vsp_shmem **block)
+VSP_SLOW_PATH static VkResult allocate(struct vsp_request *request, size_t size, struct vsp_shmem **block)
 {
     *block = vsp_shmem_create(request->ring->pool, size);
     if (*block)
@@ -17,7 +17,7 @@ static VkResult allocate(struct vsp_request *request, size_t size, struct vsp_sh
                                                  : VK_ERROR_OUT_OF_HOST_MEMORY;
 }
 
-static VkResult direct_reply(struct vsp_request *request, size_t size)
+VSP_SLOW_PATH static VkResult direct_reply(struct vsp_request *request, size_t size)
 {
     struct vsp_ring *ring = request->ring;
     struct vsp_message message;
@@ -54,7 +54,7 @@ void vsp_request_begin_with(struct vsp_request *request, struct vsp_ring *ring, 
         request->writer = (struct vsp_writer){.dialect = &ring->link->dialect};
 }
 
-bool vsp_request_grow(struct vsp_request *request)
+VSP_SLOW_PATH bool vsp_request_grow(struct vsp_request *request)
 {
     struct vsp_ring *ring = request->ring;
     struct vsp_writer *writer = &request->writer;
@@ -76,7 +76,7 @@ bool vsp_request_grow(struct vsp_request *request)
 }
 
 /* With `lost`, the ring takes the reply over. */
-static VkResult send_request(struct vsp_request *request, atomic_bool *lost)
+VSP_SLOW_PATH static VkResult send_request(struct vsp_request *request, atomic_bool *lost)
 {
     struct vsp_ring *ring = request->ring;
     VkResult result = request->result;

@@ -122,43 +122,18 @@ void vsp_ring_hold(struct vsp_ring *ring, struct vsp_shmem *block)
     ring->held_size += block->size;
 }
 
-static size_t room(const struct vsp_ring *ring)
-{
-    return ring->size - (ring->cursor - ring->known_head);
-}
-
-static size_t cursor_offset(const struct vsp_ring *ring)
-{
-    return ring->cursor & (ring->size - 1);
-}
-
-static void refresh_head(struct vsp_ring *ring)
+void vsp_ring_refresh_head(struct vsp_ring *ring)
 {
     uint32_t head = read_head(ring);
     if (ring->tail - head <= ring->tail - ring->known_head)
         ring->known_head = head;
 }
 
-void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer)
-{
-    /* The head's cache line is the host's: read it only when the old value no longer serves. */
-    if (room(ring) < vsp_ring_inline_limit(ring))
-        refresh_head(ring);
-    vsp_claim_line((uintptr_t)ring->buffer +
-                   ((ring->cursor + VSP_CLAIM_DISTANCE) & (ring->size - 1)));
-    size_t offset = cursor_offset(ring);
-    *writer = (struct vsp_writer){
-        .data = ring->buffer + offset,
-        .capacity = VSP_MIN(room(ring), ring->size - offset),
-        .dialect = &ring->link->dialect,
-    };
-}
-
 VkResult vsp_ring_write(struct vsp_ring *ring, const void *commands, size_t size)
 {
-    uint8_t *target = ring->buffer + cursor_offset(ring);
+    uint8_t *target = ring->buffer + vsp_ring_offset(ring);
     if (commands != target) {
-        if (room(ring) < size) {
+        if (vsp_ring_room(ring) < size) {
             /* Room for many more, or each of the next commands would wait in its turn. */
             uint32_t needed = ring->cursor - ring->size / 4 * 3;
             VkResult result = vsp_ring_wait(ring, needed, "room in the ring", VSP_FOREVER);
@@ -166,7 +141,7 @@ VkResult vsp_ring_write(struct vsp_ring *ring, const void *commands, size_t size
                 return result;
             ring->known_head = needed;
         }
-        size_t first = VSP_MIN(size, ring->size - cursor_offset(ring));
+        size_t first = VSP_MIN(size, ring->size - vsp_ring_offset(ring));
         memcpy(target, commands, first);
         memcpy(ring->buffer, (const uint8_t *)commands + first, size - first);
     }
@@ -196,36 +171,18 @@ VkResult vsp_ring_write_block(struct vsp_ring *ring, struct vsp_shmem *block, si
     return result;
 }
 
-/* Moves what the host has not been shown into a block, where it costs the host less. */
-static VkResult publish_run(struct vsp_ring *ring, uint32_t size)
+VSP_SLOW_PATH VkResult vsp_ring_publish_run(struct vsp_ring *ring, uint32_t size)
 {
     struct vsp_shmem *block =
-        size <= cursor_offset(ring) ? vsp_shmem_create(ring->pool, size) : NULL;
+        size <= vsp_ring_offset(ring) ? vsp_shmem_create(ring->pool, size) : NULL;
     if (block) {
         ring->cursor -= size;
-        memcpy(block->data, ring->buffer + cursor_offset(ring), size);
+        memcpy(block->data, ring->buffer + vsp_ring_offset(ring), size);
         VkResult result = vsp_ring_write_block(ring, block, size);
         if (result != VK_SUCCESS)
             return result;
     }
     return vsp_ring_publish(ring);
-}
-
-VkResult vsp_ring_write_unhurried(struct vsp_ring *ring, const struct vsp_writer *writer,
-                                  vsp_joiner *join)
-{
-    /* Any other kind of write is published, so unseen bytes end with the last unhurried command. */
-    uint32_t tail = atomic_load_explicit(&ring->tail, memory_order_relaxed);
-    size_t last = ring->last_size;
-    bool can_join =
-        join && join == ring->last_joiner && ring->cursor != tail && last <= cursor_offset(ring);
-    size_t joined = can_join ? join(writer->data - last, last, writer->used) : 0;
-    ring->cursor += (uint32_t)(joined ? joined - last : writer->used);
-    ring->last_size = joined ? joined : writer->used;
-    ring->last_joiner = join;
-
-    uint32_t unseen = ring->cursor - tail;
-    return unseen < vsp_ring_inline_limit(ring) / 8 * 7 ? VK_SUCCESS : publish_run(ring, unseen);
 }
 
 VkResult vsp_ring_publish(struct vsp_ring *ring)

@@ -78,19 +78,64 @@ void vsp_ring_precede_message(struct vsp_ring *ring, struct vsp_message *message
 /* Runs the first `size` bytes of a block as commands, and takes the block over. */
 VkResult vsp_ring_execute(struct vsp_ring *ring, struct vsp_shmem *block, size_t size);
 
-/* For requests, which hold the lock: where a command can be encoded in place. */
-void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer);
+/* The rest is for requests, which hold the lock. What each of them needs is inline. */
 
-/* For requests: adds commands, which may be in place already, or in a block that is taken over. */
+static inline size_t vsp_ring_room(const struct vsp_ring *ring)
+{
+    return ring->size - (ring->cursor - ring->known_head);
+}
+
+static inline size_t vsp_ring_offset(const struct vsp_ring *ring)
+{
+    return ring->cursor & (ring->size - 1);
+}
+
+void vsp_ring_refresh_head(struct vsp_ring *ring);
+
+/* Where a command can be encoded in place. */
+static inline void vsp_ring_open(struct vsp_ring *ring, struct vsp_writer *writer)
+{
+    /* The head's cache line is the host's: read it only when the old value no longer serves. */
+    if (vsp_ring_room(ring) < vsp_ring_inline_limit(ring))
+        vsp_ring_refresh_head(ring);
+    vsp_claim_line((uintptr_t)ring->buffer +
+                   ((ring->cursor + VSP_CLAIM_DISTANCE) & (ring->size - 1)));
+    size_t offset = vsp_ring_offset(ring);
+    *writer = (struct vsp_writer){
+        .data = ring->buffer + offset,
+        .capacity = VSP_MIN(vsp_ring_room(ring), ring->size - offset),
+        .dialect = &ring->link->dialect,
+    };
+}
+
+/* Adds commands, which may be in place already, or in a block that is taken over. */
 VkResult vsp_ring_write(struct vsp_ring *ring, const void *commands, size_t size);
 VkResult vsp_ring_write_block(struct vsp_ring *ring, struct vsp_shmem *block, size_t size);
 
-/* For requests: adds a command that is in place. The host is shown a run once it is long. */
-VkResult vsp_ring_write_unhurried(struct vsp_ring *ring, const struct vsp_writer *writer,
-                                  vsp_joiner *join);
-
-/* For requests: keeps a block until the host has run all that has been written. */
+/* Keeps a block until the host has run all that has been written. */
 void vsp_ring_hold(struct vsp_ring *ring, struct vsp_shmem *block);
 
-/* For requests: shows the host what has been written, and wakes it if it sleeps. */
+/* Shows the host what has been written, and wakes it if it sleeps. */
 VkResult vsp_ring_publish(struct vsp_ring *ring);
+
+/* The same, but first moves the last `size` bytes into a block, where they cost the host less. */
+VkResult vsp_ring_publish_run(struct vsp_ring *ring, uint32_t size);
+
+/* Adds a command that is in place. The host is shown a run once it is long. */
+static inline VkResult vsp_ring_write_unhurried(struct vsp_ring *ring,
+                                                const struct vsp_writer *writer, vsp_joiner *join)
+{
+    /* Any other kind of write is published, so unseen bytes end with the last unhurried command. */
+    uint32_t tail = atomic_load_explicit(&ring->tail, memory_order_relaxed);
+    size_t last = ring->last_size;
+    bool can_join =
+        join && join == ring->last_joiner && ring->cursor != tail && last <= vsp_ring_offset(ring);
+    size_t joined = can_join ? join(writer->data - last, last, writer->used) : 0;
+    ring->cursor += (uint32_t)(joined ? joined - last : writer->used);
+    ring->last_size = joined ? joined : writer->used;
+    ring->last_joiner = join;
+
+    uint32_t unseen = ring->cursor - tail;
+    bool is_long = unseen >= vsp_ring_inline_limit(ring) / 8 * 7;
+    return is_long ? vsp_ring_publish_run(ring, unseen) : VK_SUCCESS;
+}

@@ -23,6 +23,7 @@ struct vsp_hub {
 
     /* Signals that others may be waiting for, and that need this process's context to happen. */
     _Atomic uint64_t promised, kept;
+    _Atomic uint64_t last_waits[2]; /* how long they took; a hint */
 
     pthread_mutex_t lock; /* guards the rest, the timelines and the payloads */
     struct vsp_list timelines;

@@ -174,6 +174,8 @@ static VkResult wait_for(struct vsp_hub *hub, struct goal *goal, uint64_t deadli
     struct look look;
     bool is_in_grace = false;
     look.is_last = deadline == 0;
+    uint64_t last = hub->last_waits[0], before_last = hub->last_waits[1];
+    backoff.expected = VSP_MIN(last, before_last);
 
     for (;;) {
         bool is_reached = take_look(hub, &look, goal);
@@ -197,6 +199,10 @@ static VkResult wait_for(struct vsp_hub *hub, struct goal *goal, uint64_t deadli
             return result;
     }
 
+    if (backoff.waited) {
+        atomic_store_explicit(&hub->last_waits[0], backoff.waited, memory_order_relaxed);
+        atomic_store_explicit(&hub->last_waits[1], last, memory_order_relaxed);
+    }
     if (vsp_tracing && deadline)
         vsp_trace(&(struct vsp_trace_event){.name = "wait",
                                             .category = "sync",

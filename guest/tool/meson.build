@@ -27,7 +27,7 @@ client = declare_dependency(
   dependencies: client_deps,
 )
 
-workload_sources = files('bench/objects.c', 'bench/record.c', 'bench/workload.c')
+workload_sources = files('bench/objects.c', 'bench/process.c', 'bench/record.c', 'bench/workload.c')
 tool_sources = workload_sources + files(
   '../log.c',
   '../transport/capset.c',
@@ -35,7 +35,6 @@ tool_sources = workload_sources + files(
   '../transport/virtgpu.c',
   '../transport/vtest.c',
   'bench/bench.c',
-  'bench/process.c',
   'bench/turns.c',
   'bench/waits.c',
   'check/check.c',

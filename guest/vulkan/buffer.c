@@ -89,7 +89,7 @@ static VkResult describe(const struct vsp_device *device, const VkBufferCreateIn
 }
 
 /* The host makes all host-visible memory exportable, so any buffer may be bound to such memory. */
-static VkExternalMemoryHandleTypeFlags choose_handle_types(struct vsp_device *device,
+VSP_SLOW_PATH static VkExternalMemoryHandleTypeFlags choose_handle_types(struct vsp_device *device,
                                                            const struct description *description)
 {
     VkExternalMemoryHandleTypeFlagBits type = device->physical->host_handle_type;
@@ -130,7 +130,7 @@ static void settle_size(const struct description *description, bool known,
     memory->size = known ? size : VSP_MAX(size, memory->size);
 }
 
-static VkResult create_and_ask(struct vsp_device *device, const struct description *description,
+VSP_SLOW_PATH static VkResult create_and_ask(struct vsp_device *device, const struct description *description,
                                struct vsp_buffer *buffer)
 {
     struct vsp_ring *ring = device->base.ring;
@@ -160,7 +160,7 @@ static VkResult create_and_ask(struct vsp_device *device, const struct descripti
     return VK_SUCCESS;
 }
 
-VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateBuffer(VkDevice owner, const VkBufferCreateInfo *info,
+VSP_HOT VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateBuffer(VkDevice owner, const VkBufferCreateInfo *info,
                                                 const VkAllocationCallbacks *allocator,
                                                 VkBuffer *handle)
 {
@@ -188,7 +188,7 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateBuffer(VkDevice owner, const VkBufferCr
     return result;
 }
 
-VKAPI_ATTR void VKAPI_CALL vsp_DestroyBuffer(VkDevice owner, VkBuffer handle,
+VSP_HOT VKAPI_ATTR void VKAPI_CALL vsp_DestroyBuffer(VkDevice owner, VkBuffer handle,
                                              const VkAllocationCallbacks *allocator)
 {
     if (!handle)

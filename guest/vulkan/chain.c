@@ -2,7 +2,7 @@
 
 #include "protocol/codec.h"
 
-void *vsp_chain_copy(struct vsp_scratch *scratch, const void *chain)
+VSP_SLOW_PATH void *vsp_chain_copy(struct vsp_scratch *scratch, const void *chain)
 {
     VkBaseOutStructure head = {0};
     VkBaseOutStructure *last = &head;

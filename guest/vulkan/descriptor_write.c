@@ -217,7 +217,7 @@ static void send_update(VkDevice owner, struct vsp_scratch *scratch, uint32_t wr
     vsp_scratch_finish(scratch);
 }
 
-VKAPI_ATTR void VKAPI_CALL vsp_UpdateDescriptorSets(VkDevice owner, uint32_t write_count,
+VSP_HOT VKAPI_ATTR void VKAPI_CALL vsp_UpdateDescriptorSets(VkDevice owner, uint32_t write_count,
                                                     const VkWriteDescriptorSet *writes,
                                                     uint32_t copy_count,
                                                     const VkCopyDescriptorSet *copies)

@@ -72,12 +72,3 @@ void *vsp_scratch_copy(struct vsp_scratch *scratch, const void *items, size_t co
     void *copy = vsp_scratch_alloc(scratch, count, size);
     return copy && count ? memcpy(copy, items, count * size) : copy;
 }
-
-void vsp_scratch_finish(struct vsp_scratch *scratch)
-{
-    while (scratch->heap) {
-        void *block = scratch->heap;
-        scratch->heap = *(void **)block;
-        free(block);
-    }
-}

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include <stdlib.h>
 #include <vulkan/vk_icd.h>
 #include <vulkan/vulkan_core.h>
 
@@ -90,7 +91,14 @@ static inline void vsp_scratch_init(struct vsp_scratch *scratch)
     scratch->failed = false;
 }
 
-void vsp_scratch_finish(struct vsp_scratch *scratch);
+static inline void vsp_scratch_finish(struct vsp_scratch *scratch)
+{
+    while (scratch->heap) {
+        void *block = scratch->heap;
+        scratch->heap = *(void **)block;
+        free(block);
+    }
+}
 
 /* Room for `count` items, not zeroed. */
 void *vsp_scratch_alloc(struct vsp_scratch *scratch, size_t count, size_t size);

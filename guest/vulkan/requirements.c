@@ -1,7 +1,5 @@
 #include "vulkan/requirements.h"
 
-#include <string.h>
-
 #include "hash.h"
 #include "vulkan/device.h"
 
@@ -45,16 +43,22 @@ static bool is_cacheable(const struct vsp_requirements_key *key)
     return key->length <= VSP_LENGTH(key->words);
 }
 
-static size_t set_of(const struct vsp_requirements_key *key)
+/* Word by word, as the key was just written: a wider load would wait for those stores. */
+static inline size_t set_of(const struct vsp_requirements_key *key)
 {
-    return vsp_hash(key->words, key->length * sizeof(key->words[0])) % SETS;
+    uint64_t sum = 0;
+    for (uint32_t i = 0; i < key->length; i++)
+        sum = sum * 33 + key->words[i];
+    return vsp_hash_step(0, sum) % SETS;
 }
 
-static struct entry *find_in_set(struct entry *set, const struct vsp_requirements_key *key)
+static inline struct entry *find_in_set(struct entry *set, const struct vsp_requirements_key *key)
 {
     for (struct entry *entry = set; entry < set + WAYS; entry++) {
-        if (entry->key.length == key->length &&
-            memcmp(entry->key.words, key->words, key->length * sizeof(key->words[0])) == 0)
+        uint32_t difference = entry->key.length ^ key->length;
+        for (uint32_t i = 0; i < key->length && !difference; i++)
+            difference = entry->key.words[i] ^ key->words[i];
+        if (!difference)
             return entry;
     }
     return NULL;

@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 
+#include "log.h"
 #include "os.h"
 #include "wsi/dmabuf.h"
 
@@ -244,6 +245,8 @@ static void read_probe(struct vsp_swapchain *chain, struct window *window)
         window->status = fits ? VK_SUCCESS : VK_SUBOPTIMAL_KHR;
         vsp_engine_note_shown(chain, window->probe_id);
     } else {
+        if (error)
+            vsp_log(VSP_LOG_INFO, "surface lost: its X11 window has been destroyed");
         window->status = VK_ERROR_SURFACE_LOST_KHR;
     }
     free(reply);
@@ -287,8 +290,10 @@ static VkResult dispatch(struct vsp_swapchain *chain)
         read_event(chain, window, event);
         free(event);
     }
-    return vsp_xcb.connection_has_error(window->connection) ? VK_ERROR_SURFACE_LOST_KHR
-                                                            : window->status;
+    int error = vsp_xcb.connection_has_error(window->connection);
+    if (error)
+        vsp_log(VSP_LOG_INFO, "surface lost: the X11 connection failed with XCB error %d", error);
+    return error ? VK_ERROR_SURFACE_LOST_KHR : window->status;
 }
 
 static void listen_to_server(struct vsp_swapchain *chain, int wake_fd, uint64_t timeout)

@@ -184,7 +184,7 @@ class Encoders:
         members, shapes = [], []
         for struct in self.model.reachable(outputs=False)[1]:
             if size := self.layout.flat_size(struct):
-                body = [f"vsp_write_array(writer, link + 1, {size}, 1);", "break;"]
+                body = [f"vsp_write_items(writer, link + 1, {size}, 1);", "break;"]
             else:
                 body = c.cast_link(struct, self._members(struct))
             members.append((str(struct.stype), body))

@@ -1,7 +1,7 @@
 /*
- * Prints what the host alone takes for a workload of `vesper bench`, in nanoseconds for each item.
- * No driver that has the host do that work can be faster. The workload runs as usual, but the host
- * is shown none of it until the workload waits, and the clock starts once the host has begun.
+ * Prints the share of a workload of `vesper bench` that the host alone takes. No driver that has
+ * the host do that work can be faster. Each round runs the workload as usual, and then again with
+ * the host shown none of it until the workload waits; that clock starts once the host has begun.
  */
 #include <dlfcn.h>
 #include <stdio.h>
@@ -39,14 +39,15 @@ VKAPI_ATTR VkResult VKAPI_CALL vkWaitForFences(VkDevice device, uint32_t fenceCo
     return result;
 }
 
-static double time_host(const struct vsp_workload *workload, struct vsp_bench *bench)
+static double hosts_share(const struct vsp_workload *workload, struct vsp_bench *bench)
 {
-    /* With the host watching first, so that the driver has no questions left to ask. */
+    uint64_t start = vsp_now();
     workload->measure(bench);
+    uint64_t usual_time = vsp_now() - start;
     hosts_tail = ring->shared_tail;
     ring->shared_tail = &hidden_tail;
     workload->measure(bench);
-    return (double)host_time;
+    return (double)host_time / (double)usual_time;
 }
 
 /* The least that starts a device: a connection and three commands, with no loader and no driver. */
@@ -86,7 +87,7 @@ static const struct vsp_workload *find(const struct vsp_workload *table, const c
 
 int main(int argc, char **argv)
 {
-    double costs[ROUNDS];
+    double shares[ROUNDS];
     const char *name = argc == 2 ? argv[1] : "";
     const struct vsp_workload *objects = find(vsp_object_workloads, name);
     const struct vsp_workload *workload = objects ? objects : find(vsp_record_workloads, name);
@@ -95,15 +96,16 @@ int main(int argc, char **argv)
         vsp_bench_init(&bench, workload->needs, NULL);
         ring = vsp_ring_of(bench.gpu.device);
         for (size_t i = 0; i < ROUNDS; i++)
-            costs[i] = time_host(workload, &bench) / (objects ? bench.size : 1);
+            shares[i] = hosts_share(workload, &bench);
         vsp_bench_finish(&bench);
     } else if (strcmp(name, "start") == 0) {
+        workload = find(vsp_process_workloads, name);
         for (size_t i = 0; i < ROUNDS; i++)
-            costs[i] = time_start();
+            shares[i] = time_start() / workload->measure(&(struct vsp_bench){.size = 1});
     } else {
-        vsp_fail("usage: bench-floor buffer|image|record-submit|start");
+        vsp_fail("usage: bench-floor buffer|image|descriptor|record-submit|start");
     }
-    vsp_sort_costs(costs, ROUNDS);
-    printf("%.0f\n", costs[ROUNDS / 2]);
+    vsp_sort_costs(shares, ROUNDS);
+    printf("%.3f\n", shares[ROUNDS / 2]);
     return 0;
 }

@@ -73,7 +73,8 @@ VSP_TEST(a_batch_with_no_work_ends_with_the_work_before_it)
     VSP_VK(vkGetFenceStatus(gpu.device, fence));
     VSP_VK(vkResetFences(gpu.device, 1, &fence));
 
-    VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.commands = work.commands, .signal = binary}));
+    VSP_VK(vsp_submit(gpu.queue,
+                      (struct vsp_submission){.commands = work.commands, .signal = binary}));
     VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.wait = binary, .fence = fence}));
     VSP_EXPECT_RESULT(vsp_wait_fence(&gpu, fence, GLANCE), VK_TIMEOUT);
     vsp_work_release(&work);

@@ -169,6 +169,6 @@ const struct vsp_workload vsp_object_workloads[] = {
     {"memory-varied", "the same, with sizes from 4 KiB to 4 MiB", memory_of_varied_sizes,
      VSP_NEEDS_DEVICE, .sizes = {VARIED_DOUBLINGS}},
     {"descriptor", "update one descriptor", descriptors, VSP_NEEDS_COMPUTE, .sizes = {RUN_LENGTH}},
-    {"scale-objects", "each live buffer", live_buffers, VSP_NEEDS_DEVICE, .sizes = {5000, 50000}},
+    {"scale-objects", "each live buffer", live_buffers, VSP_NEEDS_DEVICE, .sizes = {20000, 200000}},
     {0},
 };
