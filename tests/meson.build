@@ -23,7 +23,7 @@ manual_example = custom_target(
 case_files = {
   'socket/batches': {'hosts': '--validate', 'args': ['--validate']},
   'socket/command_buffer': {'hosts': '--validate', 'args': ['--validate'], 'suites': ['tsan']},
-  'socket/parity': {},
+  'socket/parity': {'hosts': '--validate', 'args': ['--validate']},
   'socket/descriptor_pools': {'hosts': '--validate', 'args': ['--validate']},
   'socket/descriptor_writes': {'hosts': '--validate', 'args': ['--validate']},
   'socket/entry_points': {'sources': registry_commands},
@@ -53,7 +53,7 @@ case_files = {
   'vm/pause': {'deps': support, 'hosts': '--stub'},
   'vm/soak': {'deps': support, 'suites': ['release'], 'hosts': '--stub'},
   'socket/frame': {'suites': ['vm'], 'args': ['--validate']},
-  'socket/unhurried': {'hosts': '--validate'},
+  'socket/unhurried': {'hosts': '--validate', 'args': ['--validate']},
   'unit/backoff': {'deps': bare_channel},
   'unit/decoders': {'deps': protocol_codec},
   'unit/encoders': {'deps': protocol_codec},

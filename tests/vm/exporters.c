@@ -111,7 +111,7 @@ static void outlast(enum departure departure)
     receiver_finish(&receiver);
 }
 
-VSP_TEST(the_frame_of_an_exporter_that_destroys_its_device_is_drawn)
+VSP_TEST_WITH(the_frame_of_an_exporter_that_destroys_its_device_is_drawn, .invalid = true)
 {
     outlast(DESTROYS);
 }

@@ -20,7 +20,10 @@ static void *live(void *world)
     return NULL;
 }
 
-VSP_TEST(random_steps_follow_the_payload_rules)
+/* The layer may get to a shared timeline's finished signal only after the CPU's later one. */
+VSP_TEST_WITH(random_steps_follow_the_payload_rules,
+              .misread = "VUID-VkSubmitInfo2-semaphore-03882,"
+                         "VUID-VkSubmitInfo-pSignalSemaphores-03242")
 {
     const uint32_t queue_count = THREADS * QUEUES / DEVICES;
     struct vsp_gpu gpus[DEVICES];

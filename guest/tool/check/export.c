@@ -151,10 +151,10 @@ static void no_call_waits_for_the_gpu(struct vsp_scene *scene)
 
 const struct vsp_check vsp_export_checks[] = {
     VSP_CHECK("C1", export_makes_a_new_fd, VSP_ALL),
-    VSP_CHECK("C2", exported_fd_is_close_on_exec, VSP_ALL),
+    VSP_CHECK("C2", exported_fd_is_close_on_exec, VSP_ALL, .misread = VSP_EXPORT_OF_IMPORT),
     VSP_CHECK("C3/V2", signalled_payload_exports_as_ready, VSP_ALL_SYNC),
-    VSP_CHECK("C4", export_takes_the_payload, VSP_ALL_SYNC),
-    VSP_CHECK("C4", export_restores_the_permanent_payload, VSP_ALL_SYNC),
+    VSP_CHECK("C4", export_takes_the_payload, VSP_ALL_SYNC, .misread = VSP_SIGNAL_AFTER_EXPORT),
+    VSP_CHECK("C4", export_restores_the_permanent_payload, VSP_ALL_SYNC, .misread = VSP_EXPORT_OF_IMPORT),
     VSP_CHECK("C6/V5", export_without_free_fds_can_be_repeated, VSP_ALL),
     VSP_CHECK("V2", later_work_is_not_waited_for, VSP_ALL),
     VSP_CHECK("V3", no_call_waits_for_the_gpu, VSP_ALL),

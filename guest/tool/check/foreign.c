@@ -124,6 +124,6 @@ const struct vsp_check vsp_foreign_checks[] = {
     VSP_CHECK("V9/V3", foreign_fence_holds_back_a_submit, VSP_BINARY_SYNC),
     VSP_CHECK("V9/V3", foreign_fence_holds_back_a_submit2, VSP_BINARY_SYNC),
     VSP_CHECK("V9/V3", foreign_fence_holds_back_a_sparse_bind, VSP_BINARY_SYNC),
-    VSP_CHECK("V9", foreign_fence_exports_again, VSP_ALL_SYNC),
+    VSP_CHECK("V9", foreign_fence_exports_again, VSP_ALL_SYNC, .misread = VSP_EXPORT_OF_IMPORT),
     {0},
 };

@@ -184,7 +184,7 @@ const struct vsp_check vsp_import_checks[] = {
     VSP_CHECK("C7", failed_import_changes_nothing, VSP_ALL, .invalid = true),
     VSP_CHECK("C8", one_payload_imports_many_times, VSP_ALL),
     VSP_CHECK("C9", temporary_import_ends_with_a_reset_or_wait, VSP_ALL_BUT_TIMELINE),
-    VSP_CHECK("C10", import_exports_again_as_promised, VSP_ALL),
+    VSP_CHECK("C10", import_exports_again_as_promised, VSP_ALL, .misread = VSP_EXPORT_OF_IMPORT),
     VSP_CHECK("C10", queries_tell_the_truth, VSP_ALONE),
     {0},
 };

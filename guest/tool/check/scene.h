@@ -48,7 +48,14 @@ struct vsp_check {
     void (*peer)(struct vsp_scene *scene); /* runs in a second process, on a scene of its own */
     bool keeper;                           /* a keeper is listening */
     bool invalid;                          /* it breaks Vulkan's rules on purpose */
+    const char *misread;                   /* as in vsp_case */
 };
+
+/* The validation layer takes an imported payload for unsignalled, and so forbids its export. */
+#define VSP_EXPORT_OF_IMPORT \
+    "VUID-VkFenceGetFdInfoKHR-handleType-01454,VUID-VkSemaphoreGetFdInfoKHR-handleType-03254"
+/* It misses that an export unsignals a semaphore: Vulkan-ValidationLayers issue 11493. */
+#define VSP_SIGNAL_AFTER_EXPORT "VUID-vkQueueSubmit-pSignalSemaphores-00067"
 
 #define VSP_CHECK(rules, function, ...) {rules "/" #function, function, __VA_ARGS__}
 

@@ -17,6 +17,7 @@ struct vsp_case {
     bool optional;      /* some hosts do not support it, so that is no failure even when strict */
     bool leaks;         /* it leaves a device open on purpose */
     bool invalid;       /* it breaks Vulkan's rules on purpose, so it runs without validation */
+    const char *misread; /* VUIDs, with commas between, that the layer wrongly reports of it */
 };
 
 /* Cases run in the order of these calls. */

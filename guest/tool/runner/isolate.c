@@ -63,12 +63,14 @@ static void record_failure(enum vsp_exit status, const char *message)
 }
 
 /* The loader passes over a layer that it cannot find, and all would then seem valid. */
-static void enable_validation(void)
+static void enable_validation(const struct vsp_case *test)
 {
     uint32_t count = 0;
     if (vkEnumerateInstanceExtensionProperties(VALIDATION_LAYER, &count, NULL) != VK_SUCCESS)
         vsp_fail("no %s: install vulkan-validationlayers", VALIDATION_LAYER);
     VSP_SYS(setenv("VK_INSTANCE_LAYERS", VALIDATION_LAYER, 1));
+    if (test->misread)
+        VSP_SYS(setenv("VK_LAYER_MESSAGE_ID_FILTER", test->misread, 1));
 }
 
 static _Noreturn void run_child(const struct vsp_case *test, bool validate)
@@ -84,7 +86,7 @@ static _Noreturn void run_child(const struct vsp_case *test, bool validate)
     validate = false; /* the layer is not instrumented, so its own threads would seem to race */
 #endif
     if (validate)
-        enable_validation();
+        enable_validation(test);
 
     vsp_leaks_begin();
     test->run(test->variant);

@@ -239,6 +239,8 @@ static bool step_submit(struct world *world, struct object *object)
     if (wait) {
         submission.wait = wait->real.semaphore;
         submission.wait_value = active(wait)->value;
+        if (wait->real.kind == VSP_TIMELINE && !submission.wait_value)
+            submission.call = VSP_QUEUE_SUBMIT_2; /* the other call would be given no values */
         world->queue_holds[queue] |= active(wait)->holds;
         note_use(wait, queue);
         model_wait(wait);
