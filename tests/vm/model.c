@@ -20,10 +20,8 @@ static void *live(void *world)
     return NULL;
 }
 
-/* The layer may get to a shared timeline's finished signal only after the CPU's later one. */
-VSP_TEST_WITH(random_steps_follow_the_payload_rules,
-              .misread = "VUID-VkSubmitInfo2-semaphore-03882,"
-                         "VUID-VkSubmitInfo-pSignalSemaphores-03242")
+/* The validation layer loses track of payloads that imports move between objects. */
+VSP_TEST_WITH(random_steps_follow_the_payload_rules, .invalid = true)
 {
     const uint32_t queue_count = THREADS * QUEUES / DEVICES;
     struct vsp_gpu gpus[DEVICES];

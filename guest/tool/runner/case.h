@@ -16,7 +16,7 @@ struct vsp_case {
     unsigned timeout_s; /* 0: the runner's; else the longer of the two */
     bool optional;      /* some hosts do not support it, so that is no failure even when strict */
     bool leaks;         /* it leaves a device open on purpose */
-    bool invalid;       /* it breaks Vulkan's rules on purpose, so it runs without validation */
+    bool invalid;       /* it breaks the rules, or the layer cannot follow it: no validation */
     const char *misread; /* VUIDs, with commas between, that the layer wrongly reports of it */
 };
 
