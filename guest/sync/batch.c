@@ -47,7 +47,8 @@ VkResult vsp_submit_begin(struct vsp_timeline *timeline, const struct vsp_submit
         result = VK_ERROR_OUT_OF_HOST_MEMORY;
     vsp_hub_unlock(hub);
 
-    for (size_t i = 0; i < needs->requests && result == VK_SUCCESS; i++) {
+    size_t requests = needs->requests * (hub->splits_batches ? 2 : 1);
+    for (size_t i = 0; i < requests && result == VK_SUCCESS; i++) {
         struct vsp_shmem *reply = vsp_shmem_create(&hub->channel->pool, VSP_RESULT_REPLY_SIZE);
         if (reply)
             vsp_list_append(&timeline->replies, &reply->link);
@@ -330,6 +331,31 @@ static VkResult end_request(struct vsp_request *request, struct vsp_hub *hub)
     return vsp_link_lose(&hub->channel->link, "no memory could be shared for %s", request->name);
 }
 
+static VkResult send_one(struct vsp_timeline *timeline, const VkSubmitInfo2 *info, bool must_follow)
+{
+    struct vsp_request request;
+    begin_request(&request, timeline, "vkQueueSubmit2", must_follow);
+    do
+        vsp_encode_vkQueueSubmit2(&request.writer, VSP_COMMAND_REPLY, timeline->queue_handle, 1,
+                                  info, VK_NULL_HANDLE);
+    while (vsp_request_retry(&request));
+    return end_request(&request, timeline->hub);
+}
+
+static VkResult send_batch(struct vsp_timeline *timeline, VkSubmitInfo2 *info, bool must_follow)
+{
+    if (!timeline->hub->splits_batches || !info->waitSemaphoreInfoCount)
+        return send_one(timeline, info, must_follow);
+
+    /* In a call of their own, or the host's driver would join the two again. */
+    const VkSubmitInfo2 signals = {.sType = info->sType,
+                                   .signalSemaphoreInfoCount = info->signalSemaphoreInfoCount,
+                                   .pSignalSemaphoreInfos = info->pSignalSemaphoreInfos};
+    info->signalSemaphoreInfoCount = 0;
+    VkResult result = send_one(timeline, info, must_follow);
+    return result == VK_SUCCESS ? send_one(timeline, &signals, false) : result;
+}
+
 VkResult vsp_submit_batch(struct vsp_timeline *timeline, const VkSubmitInfo2 *batch,
                           struct vsp_sync *fence, VkSemaphoreSubmitInfo *scratch)
 {
@@ -366,13 +392,7 @@ VkResult vsp_submit_batch(struct vsp_timeline *timeline, const VkSubmitInfo2 *ba
     info.pSignalSemaphoreInfos = out.items + info.waitSemaphoreInfoCount;
     vsp_hub_unlock(hub);
 
-    struct vsp_request request;
-    begin_request(&request, timeline, "vkQueueSubmit2", must_follow);
-    do
-        vsp_encode_vkQueueSubmit2(&request.writer, VSP_COMMAND_REPLY, timeline->queue_handle, 1,
-                                  &info, VK_NULL_HANDLE);
-    while (vsp_request_retry(&request));
-    VkResult result = end_request(&request, hub);
+    VkResult result = send_batch(timeline, &info, must_follow);
 
     /* Even after a failure, since others may be waiting on a shared timeline. */
     vsp_hub_lock(hub);

@@ -114,6 +114,20 @@ void vsp_hub_stop(struct vsp_hub *hub)
     vsp_hub_unlock(hub);
 }
 
+void vsp_hubs_abandon(const struct vsp_channel *channel)
+{
+    pthread_mutex_lock(&hubs_lock);
+    vsp_list_for_each(struct vsp_hub, hub, &hubs) {
+        if (hub->channel != channel)
+            continue;
+        vsp_log(VSP_LOG_WARN, "an instance is destroyed before its device "
+                              "(VUID-vkDestroyInstance-instance-00629)");
+        vsp_hub_stop(hub);
+        vsp_list_remove(&hub->link);
+    }
+    pthread_mutex_unlock(&hubs_lock);
+}
+
 void vsp_hub_finish(struct vsp_hub *hub)
 {
     struct vsp_transport *transport = vsp_hub_transport(hub);

@@ -20,6 +20,7 @@ struct vsp_hub {
     struct vsp_channel *channel;
     VkDevice device;
     atomic_bool lost;
+    bool splits_batches; /* the host's driver still uses a batch's waits after its signals */
 
     /* Signals that others may be waiting for, and that need this process's context to happen. */
     _Atomic uint64_t promised, kept;
@@ -39,6 +40,9 @@ void vsp_hub_init(struct vsp_hub *hub, struct vsp_channel *channel, VkDevice dev
 /* Sees the promises and the queues' work through, within a bound. Finish the timelines next. */
 void vsp_hub_stop(struct vsp_hub *hub);
 void vsp_hub_finish(struct vsp_hub *hub);
+
+/* Stops the hubs of devices that the application has left on a channel that is going. */
+void vsp_hubs_abandon(const struct vsp_channel *channel);
 
 static inline bool vsp_hub_is_lost(struct vsp_hub *hub)
 {

@@ -40,6 +40,15 @@ static void destroy(struct vsp_device *device, bool is_on_host)
     vsp_free(&allocator, device);
 }
 
+/* It crashes if a semaphore is destroyed just after a wait on it: Mesa merge request 35921. */
+static bool is_old_lavapipe(const struct vsp_physical_device *physical)
+{
+    const VkPhysicalDeviceDriverProperties *driver = vsp_chain_find(
+        physical->property_chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
+    return driver->driverID == VK_DRIVER_ID_MESA_LLVMPIPE &&
+           physical->properties.driverVersion < VK_MAKE_API_VERSION(0, 25, 3, 0);
+}
+
 VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateDevice(VkPhysicalDevice physicalDevice,
                                                 const VkDeviceCreateInfo *pCreateInfo,
                                                 const VkAllocationCallbacks *pAllocator,
@@ -58,6 +67,7 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateDevice(VkPhysicalDevice physicalDevice,
     device->allocator = *allocator;
     vsp_recordings_init(&device->recordings);
     vsp_hub_init(&device->hub, device->channel, vsp_device_handle(device));
+    device->hub.splits_batches = is_old_lavapipe(physical);
 
     VkResult result = vsp_queues_create(device, pCreateInfo);
     if (result == VK_SUCCESS)

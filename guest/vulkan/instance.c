@@ -3,6 +3,7 @@
 #include "log.h"
 #include "protocol/calls.h"
 #include "protocol/entrypoints.h"
+#include "sync/hub.h"
 #include "trace.h"
 #include "vulkan/chain.h"
 #include "vulkan/enumeration.h"
@@ -90,6 +91,8 @@ VKAPI_ATTR void VKAPI_CALL vsp_DestroyInstance(VkInstance handle,
     struct vsp_instance *instance = vsp_instance_from(handle);
     if (!instance)
         return;
+    if (instance->channel && !vsp_transport_is_inherited(instance->channel->link.transport))
+        vsp_hubs_abandon(instance->channel);
     disconnect(instance);
     pthread_mutex_destroy(&instance->lock);
     /* The loader may pass no callbacks here when it unloads a driver that has no devices. */

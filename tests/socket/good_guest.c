@@ -144,6 +144,25 @@ VSP_TEST(the_library_loads_and_unloads_many_times_without_a_trace)
     vsp_peer_join(&child);
 }
 
+static void leave_a_device_behind(int socket, void *data)
+{
+    VSP_SYS(setenv("VESPER_LOG", "warn", 1));
+    struct vsp_scene scene;
+    vsp_scene_open(&scene);
+    vsp_scene_draw(&scene);
+    vkDestroyInstance(scene.gpu.instance, NULL);
+    VSP_EXPECT(!dl_iterate_phdr(find_driver, NULL));
+    VSP_EXPECT_EQ(vsp_read_proc_field("/proc/self/status", "Threads"), 1);
+    _exit(0); /* the device is the application's leak */
+}
+
+VSP_TEST_WITH(an_instance_destroyed_before_its_device_is_no_crash, .invalid = true)
+{
+    struct vsp_peer peer = vsp_peer_start(leave_a_device_behind, NULL);
+    vsp_peer_join(&peer);
+    VSP_EXPECT_EQ(vsp_case_count_lines("VUID-vkDestroyInstance-instance-00629"), 1);
+}
+
 /* If the driver took fd 2, the application's next message would go to the host. */
 static void draw_without_standard_fds(int socket, void *data)
 {
