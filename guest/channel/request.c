@@ -5,7 +5,8 @@
 #include "protocol/codec.h"
 #include "trace.h"
 
-VSP_SLOW_PATH static VkResult allocate(struct vsp_request *request, size_t size, struct vsp_shmem **block)
+VSP_SLOW_PATH static VkResult allocate(struct vsp_request *request, size_t size,
+                                       struct vsp_shmem **block)
 {
     *block = vsp_shmem_create(request->ring->pool, size);
     if (*block)

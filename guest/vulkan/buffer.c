@@ -89,8 +89,8 @@ static VkResult describe(const struct vsp_device *device, const VkBufferCreateIn
 }
 
 /* The host makes all host-visible memory exportable, so any buffer may be bound to such memory. */
-VSP_SLOW_PATH static VkExternalMemoryHandleTypeFlags choose_handle_types(struct vsp_device *device,
-                                                           const struct description *description)
+VSP_SLOW_PATH static VkExternalMemoryHandleTypeFlags
+choose_handle_types(struct vsp_device *device, const struct description *description)
 {
     VkExternalMemoryHandleTypeFlagBits type = device->physical->host_handle_type;
     if (!type || description->wants_external)
@@ -130,8 +130,9 @@ static void settle_size(const struct description *description, bool known,
     memory->size = known ? size : VSP_MAX(size, memory->size);
 }
 
-VSP_SLOW_PATH static VkResult create_and_ask(struct vsp_device *device, const struct description *description,
-                               struct vsp_buffer *buffer)
+VSP_SLOW_PATH static VkResult create_and_ask(struct vsp_device *device,
+                                             const struct description *description,
+                                             struct vsp_buffer *buffer)
 {
     struct vsp_ring *ring = device->base.ring;
     VkDevice owner = vsp_device_handle(device);
@@ -160,9 +161,10 @@ VSP_SLOW_PATH static VkResult create_and_ask(struct vsp_device *device, const st
     return VK_SUCCESS;
 }
 
-VSP_HOT VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateBuffer(VkDevice owner, const VkBufferCreateInfo *info,
-                                                const VkAllocationCallbacks *allocator,
-                                                VkBuffer *handle)
+VSP_HOT VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateBuffer(VkDevice owner,
+                                                        const VkBufferCreateInfo *info,
+                                                        const VkAllocationCallbacks *allocator,
+                                                        VkBuffer *handle)
 {
     struct vsp_device *device = vsp_device_from(owner);
     struct vsp_buffer *buffer = vsp_object_alloc(device, allocator, sizeof(*buffer));
@@ -189,7 +191,7 @@ VSP_HOT VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateBuffer(VkDevice owner, const Vk
 }
 
 VSP_HOT VKAPI_ATTR void VKAPI_CALL vsp_DestroyBuffer(VkDevice owner, VkBuffer handle,
-                                             const VkAllocationCallbacks *allocator)
+                                                     const VkAllocationCallbacks *allocator)
 {
     if (!handle)
         return;

@@ -218,9 +218,9 @@ static void send_update(VkDevice owner, struct vsp_scratch *scratch, uint32_t wr
 }
 
 VSP_HOT VKAPI_ATTR void VKAPI_CALL vsp_UpdateDescriptorSets(VkDevice owner, uint32_t write_count,
-                                                    const VkWriteDescriptorSet *writes,
-                                                    uint32_t copy_count,
-                                                    const VkCopyDescriptorSet *copies)
+                                                            const VkWriteDescriptorSet *writes,
+                                                            uint32_t copy_count,
+                                                            const VkCopyDescriptorSet *copies)
 {
     struct vsp_scratch scratch;
     vsp_scratch_init(&scratch);

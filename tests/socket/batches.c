@@ -135,8 +135,8 @@ VSP_TEST(a_semaphore_may_be_destroyed_as_soon_as_its_wait_is_over)
     open_host(NULL, 0);
     for (uint64_t round = 1; round <= 3000; round++) {
         VkSemaphore brief = vsp_make_timeline(&gpu, 0, 0);
-        VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){gate, round, .signal = brief,
-                                                             .signal_value = 1}));
+        VSP_VK(vsp_submit(
+            gpu.queue, (struct vsp_submission){gate, round, .signal = brief, .signal_value = 1}));
         VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){brief, 1}));
         VSP_VK(vsp_signal_timeline(&gpu, gate, round));
         VSP_VK(vkQueueWaitIdle(gpu.queue));

@@ -81,7 +81,10 @@ static void add_cases(void)
     for (int number = 0; (size_t)number < count * VSP_LENGTH(variants); number++) {
         const struct vsp_check *check = check_of(number);
         size_t variant = (size_t)number % VSP_LENGTH(variants);
-        struct vsp_case test = {.run = run_case, .variant = number, .invalid = check->invalid, .misread = check->misread};
+        struct vsp_case test = {.run = run_case,
+                                .variant = number,
+                                .invalid = check->invalid,
+                                .misread = check->misread};
         snprintf(test.name, sizeof(test.name), "%s%s", check->name, variants[variant].suffix);
         if (check->variants & (1U << variant))
             vsp_case_add(test);

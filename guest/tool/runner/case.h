@@ -13,10 +13,10 @@ struct vsp_case {
     char name[VSP_CASE_NAME_SIZE]; /* parts are separated by '/' */
     void (*run)(int variant);
     int variant;
-    unsigned timeout_s; /* 0: the runner's; else the longer of the two */
-    bool optional;      /* some hosts do not support it, so that is no failure even when strict */
-    bool leaks;         /* it leaves a device open on purpose */
-    bool invalid;       /* it breaks the rules, or the layer cannot follow it: no validation */
+    unsigned timeout_s;  /* 0: the runner's; else the longer of the two */
+    bool optional;       /* some hosts do not support it, so that is no failure even when strict */
+    bool leaks;          /* it leaves a device open on purpose */
+    bool invalid;        /* it breaks the rules, or the layer cannot follow it: no validation */
     const char *misread; /* VUIDs, with commas between, that the layer wrongly reports of it */
 };
 
