@@ -71,12 +71,18 @@ static bool is_ours(const struct vsp_surface *surface)
     }
 }
 
+/* One request from a forked child puts its parent's connection to the server out of step. */
+static bool is_inherited(const struct vsp_surface *surface)
+{
+    return surface->forks != vsp_forks;
+}
+
 VKAPI_ATTR void VKAPI_CALL vsp_DestroySurfaceKHR(VkInstance instance, VkSurfaceKHR handle,
                                                  const VkAllocationCallbacks *allocator)
 {
     struct vsp_surface *surface = vsp_surface_from(handle);
-    if (!surface || surface->forks != vsp_forks)
-        return; /* a forked child must leave its parent's connection alone */
+    if (!surface || is_inherited(surface))
+        return;
     if (surface->backend->finish)
         surface->backend->finish(surface);
     pthread_mutex_destroy(&surface->lock);
@@ -89,6 +95,8 @@ VkResult vsp_surface_describe(VkSurfaceKHR handle, struct vsp_surface_support *s
     *support = (struct vsp_surface_support){.extent = {UINT32_MAX, UINT32_MAX}};
     if (!surface || !is_ours(surface))
         return VK_SUCCESS;
+    if (is_inherited(surface))
+        return VK_ERROR_SURFACE_LOST_KHR;
     pthread_mutex_lock(&surface->lock);
     VkResult result = surface->backend->describe(surface, support);
     pthread_mutex_unlock(&surface->lock);

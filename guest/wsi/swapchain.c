@@ -182,8 +182,9 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_CreateSwapchainKHR(VkDevice device_handle,
                                                       VkSwapchainKHR *handle)
 {
     struct vsp_device *device = vsp_device_from(device_handle);
-    if (info->oldSwapchain)
-        retire(vsp_swapchain_from(info->oldSwapchain));
+    struct vsp_swapchain *old = vsp_swapchain_from(info->oldSwapchain);
+    if (old && !vsp_swapchain_is_inherited(old))
+        retire(old);
     if (vsp_device_is_lost(device))
         return VK_ERROR_DEVICE_LOST;
 

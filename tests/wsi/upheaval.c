@@ -73,6 +73,10 @@ static void destroy_in_child(int socket, void *data)
     uint32_t index;
     VSP_EXPECT_RESULT(vsp_presenter_acquire(&stage->presenter, VSP_PATIENCE_NS, &index),
                       VK_ERROR_DEVICE_LOST);
+    VkSurfaceCapabilitiesKHR capabilities;
+    VSP_EXPECT_RESULT(vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
+                          stage->gpu.physical, stage->window.surface, &capabilities),
+                      VK_ERROR_SURFACE_LOST_KHR);
     vkDestroySwapchainKHR(stage->gpu.device, stage->presenter.swapchain, NULL);
     vkDestroySurfaceKHR(stage->gpu.instance, stage->window.surface, NULL);
     _exit(0); /* what is the parent's is not a leak */
