@@ -112,7 +112,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL allocate_memory(VkDevice device_handle,
     };
 
     uint64_t heap = device->settings->heap_mib << 20;
-    uint64_t allocated = device->allocated += memory->size;
+    uint64_t allocated = atomic_fetch_add(&device->allocated, memory->size) + memory->size;
     VkResult result =
         heap && allocated > heap ? VK_ERROR_OUT_OF_DEVICE_MEMORY : back_memory(memory, import);
     if (result == VK_SUCCESS)

@@ -147,12 +147,13 @@ VSP_TEST(the_library_loads_and_unloads_many_times_without_a_trace)
 static void leave_a_device_behind(int socket, void *data)
 {
     VSP_SYS(setenv("VESPER_LOG", "warn", 1));
+    int threads = vsp_count_threads(0); /* an emulator has some of its own */
     struct vsp_scene scene;
     vsp_scene_open(&scene);
     vsp_scene_draw(&scene);
     vkDestroyInstance(scene.gpu.instance, NULL);
     VSP_EXPECT(!dl_iterate_phdr(find_driver, NULL));
-    VSP_EXPECT_EQ(vsp_read_proc_field("/proc/self/status", "Threads"), 1);
+    VSP_EXPECT_EQ(vsp_count_threads(0), threads);
     _exit(0); /* the device is the application's leak */
 }
 
