@@ -15,6 +15,7 @@
 #define MAX_SILENCE_STEP (500 * VSP_MS)
 
 #define SPIN_TIME (200 * VSP_US)
+#define SLACK (150 * VSP_US)
 #define MAX_INTERVAL (25 * VSP_MS)
 #define STUCK_TIME (5 * VSP_SECOND)
 
@@ -159,6 +160,8 @@ VkResult vsp_backoff_turn(struct vsp_backoff *backoff, bool polling, uint64_t *l
 
     uint64_t time =
         polling ? vsp_backoff_sleep_time(backoff->waited, backoff->expected) : VSP_CHECK_PERIOD;
+    if (backoff->has_slack)
+        time = VSP_MAX(time, SLACK);
     *limit = VSP_MIN(time, backoff->deadline - now);
     if (!time)
         sched_yield();

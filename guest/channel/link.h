@@ -89,6 +89,7 @@ struct vsp_backoff {
     uint64_t start;
     uint64_t waited;   /* as of the last turn */
     uint64_t expected; /* how long such waits have been taking, or 0 */
+    bool has_slack;    /* the GPU has more to do, so a spin would only take a core from others */
     bool warned;
 };
 

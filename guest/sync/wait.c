@@ -27,6 +27,7 @@ struct look {
     bool is_last; /* the answer must be exact, since no other look will follow */
     bool is_imminent;
     bool must_poll;
+    bool has_slack;
     uint64_t doubts; /* a bit for each fence context whose host must be asked */
     const char *what;
     uint64_t flow;
@@ -65,6 +66,8 @@ static bool look_at_point(struct look *look, struct vsp_timeline *timeline, uint
         return false;
     }
     look->what = "the GPU to finish a submit";
+    /* A single later batch may be only the copy that presents this one. */
+    look->has_slack = timeline->submitted > value + 1;
     vsp_completion_want(timeline, value);
     /* A sync_file is no proof, since a dying host signals them all. But it is a reason to ask. */
     if (vsp_completion_is_blind(timeline, value, look->is_last) ||
@@ -144,7 +147,7 @@ static bool look_at_goal(struct look *look, struct goal *goal)
 
 static bool take_look(struct vsp_hub *hub, struct look *look, struct goal *goal)
 {
-    look->is_imminent = look->must_poll = false;
+    look->is_imminent = look->must_poll = look->has_slack = false;
     look->doubts = look->flow = look->fd_count = look->syncobj_count = 0;
     vsp_hub_lock(hub);
     vsp_hub_update(hub);
@@ -158,6 +161,7 @@ static VkResult pause_for(struct vsp_hub *hub, struct vsp_backoff *backoff, stru
     uint64_t limit = 0;
     bool polling = look->must_poll || (look->fd_count && look->syncobj_count);
     backoff->what = look->what;
+    backoff->has_slack = look->has_slack;
     VkResult result = vsp_backoff_turn(backoff, polling, &limit);
     if (limit && look->syncobj_count && !look->fd_count)
         vsp_syncobjs_sleep(vsp_hub_transport(hub)->drm_fd, look->syncobjs, look->points,
