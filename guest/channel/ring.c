@@ -12,8 +12,12 @@
 #define STATUS_OFFSET 128
 #define BUFFER_OFFSET 192
 
-/* The host polls an empty ring for this long. After that, waking it takes the virtqueue. */
+/*
+ * The host polls an empty ring for this long, at a few percent of a core. After that it must be
+ * woken, which through a VMM adds hundreds of microseconds to a submit.
+ */
 #define IDLE_TIMEOUT (500 * VSP_US)
+#define VM_MAIN_IDLE_TIMEOUT (5 * VSP_MS)
 
 /* How far the guest may run ahead of the host, in blocks that wait to be run. */
 #define MAX_HELD_SIZE ((size_t)2 << 20)
@@ -261,6 +265,7 @@ void vsp_ring_precede_message(struct vsp_ring *ring, struct vsp_message *message
 
 static VkResult start(struct vsp_ring *ring, bool is_main)
 {
+    bool is_in_vm = ring->link->transport->drm_fd >= 0;
     const VkRingMonitorInfoMESA monitor = {
         .sType = VK_STRUCTURE_TYPE_RING_MONITOR_INFO_MESA,
         .maxReportingPeriodMicroseconds = VSP_ALIVE_PERIOD / VSP_US,
@@ -271,7 +276,7 @@ static VkResult start(struct vsp_ring *ring, bool is_main)
         .resourceId = ring->block->resource,
         .offset = ring->block->offset,
         .size = ring->block->size,
-        .idleTimeout = IDLE_TIMEOUT,
+        .idleTimeout = is_main && is_in_vm ? VM_MAIN_IDLE_TIMEOUT : IDLE_TIMEOUT,
         .headOffset = HEAD_OFFSET,
         .tailOffset = TAIL_OFFSET,
         .statusOffset = STATUS_OFFSET,
