@@ -24,6 +24,9 @@ VM_ONLY = {"export", "export-work", "scale-fds"}
 _NO_LIMIT = {"wait-cpu", "resident"}
 # Over the socket, where the guest runs at full speed, these are mostly the host's work.
 _HOST_BOUND = {"buffer", "image", "descriptor", "record-submit", "start"}
+# These lie nearer to their bars than one round does to the next, so they get more rounds.
+_CLOSE = {"export-work", "wait", "buffer", "descriptor"}
+_CLOSE_ROUNDS = 5
 # Less growth than this is lost in the allocator's own steps.
 _LEAST_GROWTH = 128 * 1024
 _SECONDS = 900
@@ -89,11 +92,13 @@ class Bench:
     def _fail(self, name: str, why: str) -> None:
         self.results.failures.append(f"{name} ({self.transport}): {why}")
 
-    def _workloads(self, names: list[str], drivers: list[str]) -> dict[str, list[dict[str, Any]]]:
+    def _workloads(self, names: list[str], drivers: list[str],
+                   repeats: int = 1) -> dict[str, list[dict[str, Any]]]:
         """The rows of `vesper bench`, for each workload in which all were measured."""
         if not names:
             return {}
-        result = self._execute("vesper", "bench", "--json", f"--rounds={self.rounds}", *names,
+        result = self._execute("vesper", "bench", "--json", f"--rounds={self.rounds * repeats}",
+                               *names,
                                *(f"--driver={self._manifest(driver)}" for driver in drivers))
         try:
             rows = json.loads(result.stdout)
@@ -108,7 +113,10 @@ class Bench:
 
     def _beside_mesa(self) -> None:
         names = self._chosen(list(BARS))
-        rows = {**self._workloads([name for name in names if name not in _NO_LIMIT], self._drivers),
+        others = [name for name in names if name not in _NO_LIMIT | _CLOSE]
+        rows = {**self._workloads(others, self._drivers),
+                **self._workloads([name for name in names if name in _CLOSE], self._drivers,
+                                  _CLOSE_ROUNDS),
                 **self._workloads([name for name in names if name in _NO_LIMIT], self._drivers[:2])}
         for name in filter(rows.__contains__, names):
             ours, mesa, *direct = rows[name]
