@@ -58,6 +58,7 @@ case_files = {
   'unit/decoders': {'deps': protocol_codec},
   'unit/encoders': {'deps': protocol_codec},
   'unit/keeper': {},
+  'unit/lock': {'suites': ['tsan']},
   'vm/example': {'sources': manual_example, 'suites': ['linux-6.1']},
   'vm/keeper': {},
   'socket/memory': {'hosts': '--validate', 'args': ['--validate']},

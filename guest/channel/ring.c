@@ -97,9 +97,9 @@ static void reap(struct vsp_ring *ring)
 
 void vsp_ring_reap(struct vsp_ring *ring)
 {
-    if (pthread_mutex_trylock(&ring->lock) == 0) {
+    if (vsp_lock_try(&ring->lock)) {
         reap(ring);
-        pthread_mutex_unlock(&ring->lock);
+        vsp_unlock(&ring->lock);
     }
 }
 
@@ -107,14 +107,14 @@ VkResult vsp_ring_drain(struct vsp_ring *ring)
 {
     if (vsp_link_is_lost(ring->link))
         return VK_ERROR_DEVICE_LOST;
-    pthread_mutex_lock(&ring->lock);
+    vsp_lock(&ring->lock);
     VkResult result = ring->cursor == ring->tail ? VK_SUCCESS : vsp_ring_publish(ring);
-    pthread_mutex_unlock(&ring->lock);
+    vsp_unlock(&ring->lock);
     if (result == VK_SUCCESS)
         result = vsp_ring_wait(ring, ring->tail, "the host to catch up", VSP_FOREVER);
-    pthread_mutex_lock(&ring->lock);
+    vsp_lock(&ring->lock);
     reap(ring);
-    pthread_mutex_unlock(&ring->lock);
+    vsp_unlock(&ring->lock);
     return result;
 }
 
@@ -217,7 +217,7 @@ VkResult vsp_ring_execute(struct vsp_ring *ring, struct vsp_shmem *block, size_t
 {
     VkResult result = VK_ERROR_DEVICE_LOST;
     if (!vsp_link_is_lost(ring->link)) {
-        pthread_mutex_lock(&ring->lock);
+        vsp_lock(&ring->lock);
         if (size <= VSP_MIN(MAX_COPIED_SIZE, vsp_ring_inline_limit(ring))) {
             result = vsp_ring_write(ring, block->data, size);
         } else {
@@ -226,7 +226,7 @@ VkResult vsp_ring_execute(struct vsp_ring *ring, struct vsp_shmem *block, size_t
         }
         if (result == VK_SUCCESS)
             result = vsp_ring_publish(ring);
-        pthread_mutex_unlock(&ring->lock);
+        vsp_unlock(&ring->lock);
     }
     vsp_shmem_destroy(ring->pool, block);
     return result;
@@ -242,7 +242,7 @@ VkResult vsp_ring_follow_virtqueue(struct vsp_ring *ring)
      * between the two that held the virtqueue for this ring would never be let go.
      */
     struct vsp_message message;
-    pthread_mutex_lock(&ring->lock);
+    vsp_lock(&ring->lock);
     uint64_t seqno = ++ring->virtqueue_seqno;
     vsp_encode_vkSubmitVirtqueueSeqnoMESA(vsp_message_init(&message, ring->link), 0, ring->id,
                                           seqno);
@@ -253,7 +253,7 @@ VkResult vsp_ring_follow_virtqueue(struct vsp_ring *ring)
         result = vsp_ring_write(ring, message.data, message.writer.used);
     if (result == VK_SUCCESS)
         result = vsp_ring_publish(ring);
-    pthread_mutex_unlock(&ring->lock);
+    vsp_unlock(&ring->lock);
     return result;
 }
 
@@ -310,7 +310,6 @@ VkResult vsp_ring_create(struct vsp_shmem_pool *pool, size_t size, struct vsp_ri
         .shared_tail = (_Atomic uint32_t *)(block->data + TAIL_OFFSET),
         .status = (_Atomic uint32_t *)(block->data + STATUS_OFFSET),
     };
-    pthread_mutex_init(&ring->lock, NULL);
     vsp_list_init(&ring->held);
 
     bool is_main = !link->status;
@@ -342,14 +341,13 @@ void vsp_ring_destroy(struct vsp_ring *ring, struct vsp_ring *main_ring)
 
     /* The host's thread writes the status until the virtqueue has stopped it. */
     if (main_ring && vsp_ring_follow_virtqueue(main_ring) == VK_SUCCESS) {
-        pthread_mutex_lock(&main_ring->lock);
+        vsp_lock(&main_ring->lock);
         vsp_ring_hold(main_ring, ring->block);
-        pthread_mutex_unlock(&main_ring->lock);
+        vsp_unlock(&main_ring->lock);
     } else {
         vsp_shmem_destroy(ring->pool, ring->block);
     }
     vsp_list_for_each(struct vsp_shmem, block, &ring->held)
         release(ring, block);
-    pthread_mutex_destroy(&ring->lock);
     free(ring);
 }

@@ -6,6 +6,7 @@
 
 #include "channel/request.h"
 #include "channel/shmem.h"
+#include "lock.h"
 
 #define VSP_RING_INLINE_SHARE 16
 
@@ -18,7 +19,7 @@ struct vsp_ring {
     uint64_t id;
     _Atomic uint32_t *head, *shared_tail, *status;
 
-    pthread_mutex_t lock;  /* guards the rest, and writes to the tail */
+    struct vsp_lock lock;  /* guards the rest, and writes to the tail */
     _Atomic uint32_t tail; /* the guest's own copy */
     uint32_t cursor;       /* what has been written; ahead of the tail by unhurried commands */
     size_t last_size;      /* of the last unhurried command */

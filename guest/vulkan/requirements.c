@@ -1,6 +1,7 @@
 #include "vulkan/requirements.h"
 
 #include "hash.h"
+#include "lock.h"
 #include "vulkan/device.h"
 
 #define SETS 64
@@ -13,7 +14,7 @@ struct entry {
 
 /* A key can be in one set only. A full set replaces its entries in turn. */
 struct vsp_requirements_cache {
-    pthread_mutex_t lock;
+    struct vsp_lock lock;
     uint8_t next[SETS];
     struct entry entries[SETS][WAYS];
 };
@@ -24,18 +25,13 @@ VkResult vsp_requirements_cache_create(struct vsp_device *device)
         vsp_alloc(&device->allocator, sizeof(*cache), VK_SYSTEM_ALLOCATION_SCOPE_DEVICE);
     if (!cache)
         return VK_ERROR_OUT_OF_HOST_MEMORY;
-    pthread_mutex_init(&cache->lock, NULL);
     device->requirements_cache = cache;
     return VK_SUCCESS;
 }
 
 void vsp_requirements_cache_destroy(struct vsp_device *device)
 {
-    struct vsp_requirements_cache *cache = device->requirements_cache;
-    if (!cache)
-        return;
-    pthread_mutex_destroy(&cache->lock);
-    vsp_free(&device->allocator, cache);
+    vsp_free(&device->allocator, device->requirements_cache);
 }
 
 static bool is_cacheable(const struct vsp_requirements_key *key)
@@ -72,11 +68,11 @@ bool vsp_requirements_find(struct vsp_device *device, const struct vsp_requireme
     struct vsp_requirements_cache *cache = device->requirements_cache;
     size_t set = set_of(key);
 
-    pthread_mutex_lock(&cache->lock);
+    vsp_lock(&cache->lock);
     const struct entry *entry = find_in_set(cache->entries[set], key);
     if (entry)
         *requirements = entry->requirements;
-    pthread_mutex_unlock(&cache->lock);
+    vsp_unlock(&cache->lock);
     return entry != NULL;
 }
 
@@ -88,10 +84,10 @@ void vsp_requirements_store(struct vsp_device *device, const struct vsp_requirem
     struct vsp_requirements_cache *cache = device->requirements_cache;
     size_t set = set_of(key);
 
-    pthread_mutex_lock(&cache->lock);
+    vsp_lock(&cache->lock);
     if (!find_in_set(cache->entries[set], key))
         cache->entries[set][cache->next[set]++ % WAYS] = (struct entry){*key, *requirements};
-    pthread_mutex_unlock(&cache->lock);
+    vsp_unlock(&cache->lock);
 }
 
 VkMemoryRequirements2 *vsp_requirements_query_init(struct vsp_requirements_query *query)
