@@ -23,7 +23,7 @@ VM_ONLY = {"export", "export-work", "scale-fds"}
 # Lavapipe's figure for these would be the GPU's own work or size.
 _NO_LIMIT = {"wait-cpu", "resident"}
 # Over the socket, where the guest runs at full speed, these are mostly the host's work.
-_HOST_BOUND = {"buffer", "image", "descriptor", "record-submit", "start"}
+_HOST_BOUND = {"buffer", "image", "descriptor", "record-submit", "start", "scale-objects"}
 # These lie nearer to their bars than one round does to the next, so they get more rounds.
 _CLOSE = {"export-work", "wait", "buffer", "descriptor"}
 _CLOSE_ROUNDS = 5
@@ -140,7 +140,7 @@ class Bench:
             sizes = f"{small['size']:,} and {large['size']:,}"
             self.results.scaling.append(Figure(
                 name, f"{small['summary']}, at {sizes}", self.transport, "ns", large["median"],
-                small["median"], SCALING_BAR))
+                small["median"], SCALING_BAR, floor=self._floor(name, small["median"])))
             each = [max(row["added_bytes"], _LEAST_GROWTH) / row["size"] for row in (large, small)]
             if large["size"] >= 10 * small["size"]:
                 self.results.scaling.append(Figure(

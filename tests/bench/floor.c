@@ -2,6 +2,7 @@
  * Prints the share of a workload of `vesper bench` that the host alone takes. No driver that has
  * the host do that work can be faster. Each round runs the workload as usual, and then again with
  * the host shown none of it until the workload waits; that clock starts once the host has begun.
+ * For scale-objects, it prints how the host's own cost grows from the smaller size to the larger.
  */
 #include <dlfcn.h>
 #include <stdio.h>
@@ -14,6 +15,8 @@
 #include "vulkan/object.h"
 
 #define ROUNDS 41
+/* Objects whose commands fit in what the guest may have outstanding. */
+#define HIDDEN_OBJECTS 10000
 
 static struct vsp_ring *ring;
 static _Atomic uint32_t *hosts_tail, hidden_tail;
@@ -39,15 +42,63 @@ VKAPI_ATTR VkResult VKAPI_CALL vkWaitForFences(VkDevice device, uint32_t fenceCo
     return result;
 }
 
+static void hide(void)
+{
+    hosts_tail = ring->shared_tail;
+    ring->shared_tail = &hidden_tail;
+}
+
 static double hosts_share(const struct vsp_workload *workload, struct vsp_bench *bench)
 {
     uint64_t start = vsp_now();
     workload->measure(bench);
     uint64_t usual_time = vsp_now() - start;
-    hosts_tail = ring->shared_tail;
-    ring->shared_tail = &hidden_tail;
+    hide();
     workload->measure(bench);
     return (double)host_time / (double)usual_time;
+}
+
+static double hosts_cost_of_a_live_buffer(struct vsp_bench *bench, uint32_t count)
+{
+    const VkBufferCreateInfo info = {VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, .size = 4096,
+                                     .usage = VK_BUFFER_USAGE_VERTEX_BUFFER_BIT};
+    VkBuffer *live = calloc(count, sizeof(VkBuffer));
+    VSP_EXPECT(live && count % HIDDEN_OBJECTS == 0);
+    VSP_VK(vkCreateBuffer(bench->gpu.device, &info, NULL, live)); /* the first is a round trip */
+    vkDestroyBuffer(bench->gpu.device, *live, NULL);
+
+    uint64_t total = 0;
+    for (uint32_t i = 0; i < 2 * count;) {
+        hide();
+        for (uint32_t end = i + HIDDEN_OBJECTS; i < end; i++) {
+            if (i < count)
+                VSP_VK(vkCreateBuffer(bench->gpu.device, &info, NULL, &live[i]));
+            else
+                vkDestroyBuffer(bench->gpu.device, live[i - count], NULL);
+        }
+        vsp_bench_catch_up(bench);
+        total += host_time;
+    }
+    free((void *)live);
+    return (double)total / count;
+}
+
+/* Each size has a device of its own, as in `vesper bench`. */
+static void measure_growth(const struct vsp_workload *workload, double *growths)
+{
+    struct vsp_bench benches[2] = {0};
+    for (size_t i = 0; i < 2; i++)
+        vsp_bench_init(&benches[i], workload->needs, NULL);
+    for (size_t round = 0; round < ROUNDS; round++) {
+        double costs[2];
+        for (size_t i = 0; i < 2; i++) {
+            ring = vsp_ring_of(benches[i].gpu.device);
+            costs[i] = hosts_cost_of_a_live_buffer(&benches[i], workload->sizes[i]);
+        }
+        growths[round] = costs[1] / costs[0];
+    }
+    for (size_t i = 0; i < 2; i++)
+        vsp_bench_finish(&benches[i]);
 }
 
 /* The least that starts a device: a connection and three commands, with no loader and no driver. */
@@ -91,7 +142,9 @@ int main(int argc, char **argv)
     const char *name = argc == 2 ? argv[1] : "";
     const struct vsp_workload *objects = find(vsp_object_workloads, name);
     const struct vsp_workload *workload = objects ? objects : find(vsp_record_workloads, name);
-    if (workload) {
+    if (strcmp(name, "scale-objects") == 0) {
+        measure_growth(workload, shares);
+    } else if (workload) {
         struct vsp_bench bench = {.size = workload->sizes[0]};
         vsp_bench_init(&bench, workload->needs, NULL);
         ring = vsp_ring_of(bench.gpu.device);
@@ -103,7 +156,7 @@ int main(int argc, char **argv)
         for (size_t i = 0; i < ROUNDS; i++)
             shares[i] = time_start() / workload->measure(&(struct vsp_bench){.size = 1});
     } else {
-        vsp_fail("usage: bench-floor buffer|image|descriptor|record-submit|start");
+        vsp_fail("usage: bench-floor buffer|image|descriptor|record-submit|start|scale-objects");
     }
     vsp_sort_costs(shares, ROUNDS);
     printf("%.3f\n", shares[ROUNDS / 2]);
