@@ -59,6 +59,7 @@ case_files = {
   'unit/encoders': {'deps': protocol_codec},
   'unit/keeper': {},
   'unit/lock': {'suites': ['tsan']},
+  'unit/pipeline_state': {'deps': bare_channel},
   'vm/example': {'sources': manual_example, 'suites': ['linux-6.1']},
   'vm/keeper': {},
   'socket/memory': {'hosts': '--validate', 'args': ['--validate']},

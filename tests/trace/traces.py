@@ -62,6 +62,10 @@ class Socket(Traced):
         self.assertEqual(first, last)
         self.assertNotEqual(first, child)
 
+    def test_a_child_forked_in_the_middle_of_an_event_traces_too(self) -> None:
+        self.trace("trace-client", "busy-fork", "main")
+        self.assertEqual(len({event["pid"] for event in self.events(name="submit")}), 11)
+
     def test_a_bad_path_is_reported_once_and_the_program_goes_on(self) -> None:
         os.mkfifo(self.directory / "fifo")
         for name, cause in (("no/such", "No such file"), ("fifo", "Not a regular file")):
