@@ -174,21 +174,49 @@ static VkResult submit(const struct vsp_stub_job *job, struct vsp_stub_device *d
     return VSP_STUB_NEXT(device, vkQueueSubmit)(queue, 1, &info, job->fence);
 }
 
-VkResult vsp_stub_job_run(const struct vsp_stub_job *job, struct vsp_stub_device *device,
-                          VkQueue queue)
+/* Whether `next` is a bind that waits for nothing but the bind before it. */
+static bool continues(const struct vsp_stub_job *job, const struct vsp_stub_job *next)
 {
-    if (!job->binds.sType)
-        return submit(job, device, queue);
+    if (!job->binds.sType || !next->binds.sType || next->waits.count > job->signals.count)
+        return false;
+    for (uint32_t i = 0; i < next->waits.count; i++) {
+        if (next->waits.handles[i] != job->signals.handles[i] ||
+            next->waits.values[i] > job->signals.values[i])
+            return false;
+    }
+    return true;
+}
+
+struct vsp_stub_job *vsp_stub_job_end_of_run(struct vsp_stub_job *job)
+{
+    while (job->next && continues(job, job->next))
+        job = job->next;
+    return job;
+}
+
+VkResult vsp_stub_job_run(const struct vsp_stub_job *first, const struct vsp_stub_job *last,
+                          struct vsp_stub_device *device, VkQueue queue)
+{
+    if (!first->binds.sType)
+        return submit(first, device, queue);
 
     /* Lavapipe runs its queue in order, so the binds follow the waits. */
-    struct vsp_stub_job before = {.waits = job->waits, .stages = job->stages};
-    struct vsp_stub_job after = {.signals = job->signals, .fence = job->fence};
+    struct vsp_stub_job before = {.waits = first->waits, .stages = first->stages};
+    struct vsp_stub_job after = {.signals = first->signals, .fence = first->fence};
     VkResult result = submit(&before, device, queue);
-    if (result == VK_SUCCESS)
+    for (const struct vsp_stub_job *job = first; result == VK_SUCCESS; job = job->next) {
         result = VSP_STUB_NEXT(device, vkQueueBindSparse)(queue, 1, &job->binds, VK_NULL_HANDLE);
+        if (job == last)
+            break;
+    }
     if (result == VK_SUCCESS)
         result = VSP_STUB_NEXT(device, vkQueueWaitIdle)(queue);
     if (result == VK_SUCCESS)
         result = vsp_stub_sparse_redirect(device);
-    return result == VK_SUCCESS ? submit(&after, device, queue) : result;
+    if (result == VK_SUCCESS)
+        result = submit(&after, device, queue);
+    for (const struct vsp_stub_job *job = first; result == VK_SUCCESS && job != last;
+         job = job->next)
+        result = submit(job->next, device, queue);
+    return result;
 }

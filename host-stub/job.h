@@ -31,9 +31,12 @@ vsp_stub_job_copy vsp_stub_job_copy_submit;
 vsp_stub_job_copy vsp_stub_job_copy_submit2;
 vsp_stub_job_copy vsp_stub_job_copy_bind;
 
-/* Passes the job to lavapipe's queue, which the caller has locked. */
-VkResult vsp_stub_job_run(const struct vsp_stub_job *job, struct vsp_stub_device *device,
-                          VkQueue queue);
+/* The last job that can run with this one. Binds go together, since each run of them is costly. */
+struct vsp_stub_job *vsp_stub_job_end_of_run(struct vsp_stub_job *job);
+
+/* Passes a run of jobs to lavapipe's queue, which the caller has locked. */
+VkResult vsp_stub_job_run(const struct vsp_stub_job *first, const struct vsp_stub_job *last,
+                          struct vsp_stub_device *device, VkQueue queue);
 
 /* Frees the job and those after it. */
 void vsp_stub_job_destroy(struct vsp_stub_job *job);

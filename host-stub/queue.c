@@ -82,7 +82,8 @@ static void await_semaphore(struct vsp_stub_scheduler *scheduler, const struct v
         continue;
 }
 
-static void run_job(struct queue *queue, const struct vsp_stub_job *job)
+static void run_jobs(struct queue *queue, const struct vsp_stub_job *job,
+                     const struct vsp_stub_job *last)
 {
     struct vsp_stub_scheduler *scheduler = queue->scheduler;
     struct vsp_stub_device *device = scheduler->device;
@@ -93,7 +94,7 @@ static void run_job(struct queue *queue, const struct vsp_stub_job *job)
     vsp_stub_sleep((uint64_t)nrand48(queue->random) % (device->settings->delay_us + 1));
 
     pthread_mutex_lock(&scheduler->real_lock);
-    VkResult result = vsp_stub_job_run(job, device, scheduler->real);
+    VkResult result = vsp_stub_job_run(job, last, device, scheduler->real);
     pthread_mutex_unlock(&scheduler->real_lock);
     if (result != VK_SUCCESS) {
         fprintf(stderr, "host-stub: a held submission failed with %d; the device is lost\n",
@@ -113,12 +114,13 @@ static void *run_queue(void *data)
             pthread_cond_wait(&queue->has_work, &scheduler->lock);
             continue;
         }
+        struct vsp_stub_job *last = vsp_stub_job_end_of_run(job);
         pthread_mutex_unlock(&scheduler->lock);
-        run_job(queue, job);
+        run_jobs(queue, job, last);
         pthread_mutex_lock(&scheduler->lock);
 
-        queue->first = job->next;
-        job->next = NULL;
+        queue->first = last->next;
+        last->next = NULL;
         vsp_stub_job_destroy(job);
         pthread_cond_broadcast(&scheduler->progressed);
     }

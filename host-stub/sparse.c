@@ -6,6 +6,8 @@
  * pages are never touched. Once the bind has run, the process's list of mappings shows where the
  * shadow went, and the memfd is mapped over those places. Sparse resources then alias other
  * resources, and the guest's mapping, as they should.
+ *
+ * That list grows with the number of allocations, so it is read once for a whole run of binds.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -45,21 +47,6 @@ static char *read_mappings(void)
     return text;
 }
 
-static bool locate_shadow(struct vsp_stub_memory *memory, uintptr_t address)
-{
-    char *text = read_mappings();
-    bool found = false;
-    for (char *line = text; line && *line && !found;) {
-        struct mapping mapping;
-        line = parse_mapping(line, &mapping);
-        found = mapping.inode && mapping.start <= address && address < mapping.end;
-        memory->shadow_inode = mapping.inode;
-        memory->shadow_offset = mapping.offset + (address - mapping.start);
-    }
-    free(text);
-    return found;
-}
-
 static VkResult create_shadow(struct vsp_stub_device *device, struct vsp_stub_memory *memory)
 {
     VkMemoryAllocateInfo info = {
@@ -73,11 +60,12 @@ static VkResult create_shadow(struct vsp_stub_device *device, struct vsp_stub_me
 
     void *map;
     result = VSP_STUB_NEXT(device, vkMapMemory)(device->handle, shadow, 0, VK_WHOLE_SIZE, 0, &map);
-    if (result != VK_SUCCESS || !locate_shadow(memory, (uintptr_t)map)) {
+    if (result != VK_SUCCESS) {
         VSP_STUB_NEXT(device, vkFreeMemory)(device->handle, shadow, NULL);
-        return VK_ERROR_OUT_OF_HOST_MEMORY;
+        return result;
     }
     memory->shadow = shadow;
+    memory->shadow_address = (uintptr_t)map;
     memory->next_shadowed = device->shadowed;
     device->shadowed = memory;
     return VK_SUCCESS;
@@ -96,6 +84,32 @@ VkResult vsp_stub_sparse_shadow(struct vsp_stub_device *device, VkDeviceMemory *
     return result;
 }
 
+/* Finds where the new shadows, which come first, lie in lavapipe's one file of memory. */
+static bool locate_shadows(struct vsp_stub_device *device, char *text)
+{
+    struct vsp_stub_memory *first_old = device->shadowed;
+    size_t missing = 0;
+    for (; first_old && first_old->shadow_address; first_old = first_old->next_shadowed)
+        missing++;
+
+    for (char *line = text; missing && *line;) {
+        struct mapping mapping;
+        line = parse_mapping(line, &mapping);
+        if (!mapping.inode || (device->shadow_inode && mapping.inode != device->shadow_inode))
+            continue;
+        for (struct vsp_stub_memory *memory = device->shadowed; memory != first_old;
+             memory = memory->next_shadowed) {
+            if (memory->shadow_address < mapping.start || memory->shadow_address >= mapping.end)
+                continue;
+            device->shadow_inode = mapping.inode;
+            memory->shadow_offset = mapping.offset + (memory->shadow_address - mapping.start);
+            memory->shadow_address = 0;
+            missing--;
+        }
+    }
+    return !missing;
+}
+
 /* The kernel merges neighbouring mappings, so one may span several shadows. */
 static bool redirect(const struct mapping *mapping, const struct vsp_stub_memory *memory)
 {
@@ -104,7 +118,7 @@ static bool redirect(const struct mapping *mapping, const struct vsp_stub_memory
     uint64_t from =
         mapping->offset > memory->shadow_offset ? mapping->offset : memory->shadow_offset;
     uint64_t to = mapping_end < shadow_end ? mapping_end : shadow_end;
-    if (mapping->inode != memory->shadow_inode || from >= to)
+    if (from >= to)
         return true;
 
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel gives addresses as text
@@ -117,10 +131,12 @@ VkResult vsp_stub_sparse_redirect(struct vsp_stub_device *device)
 {
     pthread_mutex_lock(&device->memory_lock);
     char *text = device->shadowed ? read_mappings() : NULL;
-    bool done = text || !device->shadowed;
-    for (char *line = text; line && *line;) {
+    bool done = !device->shadowed || (text && locate_shadows(device, text));
+    for (char *line = text; done && line && *line;) {
         struct mapping mapping;
         line = parse_mapping(line, &mapping);
+        if (mapping.inode != device->shadow_inode)
+            continue;
         for (const struct vsp_stub_memory *memory = device->shadowed; memory;
              memory = memory->next_shadowed)
             done &= redirect(&mapping, memory);

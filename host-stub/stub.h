@@ -130,6 +130,7 @@ struct vsp_stub_device {
     pthread_mutex_t memory_lock;
     void *memories;                   /* a tree of struct vsp_stub_memory; memory_lock */
     struct vsp_stub_memory *shadowed; /* those with a shadow; memory_lock */
+    uint64_t shadow_inode;            /* of the file that holds them; memory_lock */
     _Atomic uint64_t allocated;       /* bytes in the tree */
 };
 
@@ -171,7 +172,7 @@ struct vsp_stub_memory {
 
     /* Set by the first sparse bind. */
     VkDeviceMemory shadow;
-    uint64_t shadow_inode;
+    uintptr_t shadow_address; /* until its offset has been found */
     uint64_t shadow_offset;
     struct vsp_stub_memory *next_shadowed;
 };

@@ -67,6 +67,7 @@ case_files = {
   'socket/late_loss': {},
   'socket/private_data': {},
   'socket/query': {'hosts': '--validate', 'args': ['--validate']},
+  'socket/sparse': {'hosts': '--validate', 'args': ['--validate']},
   'socket/spinning': {'suites': ['release']},
   'socket/steady_frame': {'suites': ['release']},
   'unit/id_map': {'sources': files('../guest/id_map.c')},

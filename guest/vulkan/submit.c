@@ -97,7 +97,11 @@ static VkResult submit(VkQueue queue, struct vsp_scratch *scratch, size_t count,
     VkResult result = items ? vsp_submit_begin(timeline, &needs) : VK_ERROR_OUT_OF_HOST_MEMORY;
     if (result == VK_SUCCESS) {
         for (size_t i = 0; i < count && result == VK_SUCCESS; i++) {
-            result = vsp_submit_batch(timeline, &batches[i], i + 1 == count ? fence : NULL, items);
+            const VkSubmitInfo2 *batch = &batches[i];
+            /* Each bind waits for the one before it, and needs no empty batch between them. */
+            if (!binds || i == 0 || i + 1 == count || batch->waitSemaphoreInfoCount ||
+                batch->signalSemaphoreInfoCount)
+                result = vsp_submit_batch(timeline, batch, i + 1 == count ? fence : NULL, items);
             if (result == VK_SUCCESS && binds && i % 2 == 0)
                 result = vsp_submit_binds(
                     timeline, &binds[i / 2],
