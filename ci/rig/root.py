@@ -7,6 +7,7 @@ has its own pid namespace, so nothing outlives the script.
 
 import os
 import re
+import resource
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
@@ -21,6 +22,8 @@ _SETTINGS = re.compile(r"(VESPER|VK|VN|MESA|LP)_\w+|[AULT]B?SAN_OPTIONS|TERM|NO_
 _PROXIES = re.compile(r"(https?|no)_proxy")
 # Where users keep their own files. A root's own system directories must not be covered.
 _SYSTEM = {"bin", "dev", "etc", "lib", "lib64", "proc", "sbin", "sys", "usr"}
+# The host holds an fd for each mappable allocation, so a login's usual 1,024 are too few.
+_OPEN_FILES = 20_000
 
 APT = ["apt-get", "-q", "-y", "-o", "APT::Sandbox::User=root", "-o", "Acquire::Retries=3",
        "-o", "DPkg::Lock::Timeout=600"]
@@ -183,6 +186,8 @@ def enter(share: Iterable[Path] = (), packages: Iterable[str] = (),
     if _can_share(Path.cwd()):
         paths.append(Path.cwd())
 
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _OPEN_FILES)), hard))
     DEBIAN_13.provide([*listed_packages(sections), *packages])
     argv = DEBIAN_13.command(["python3", Path(sys.argv[0]).resolve(), *sys.argv[1:]], paths)
     os.execvp(argv[0], argv)
