@@ -15,6 +15,7 @@ driver_sources = files(
   'sync/hub.c',
   'sync/keeper_client.c',
   'sync/payload.c',
+  'sync/placement.c',
   'sync/syncobj.c',
   'sync/timeline.c',
   'sync/virtio_fence.c',

@@ -17,7 +17,7 @@
  * woken, which through a VMM adds hundreds of microseconds to a submit.
  */
 #define IDLE_TIMEOUT (500 * VSP_US)
-#define VM_MAIN_IDLE_TIMEOUT (5 * VSP_MS)
+#define VM_MAIN_IDLE_TIMEOUT (8 * VSP_MS)
 
 /* How far the guest may run ahead of the host, in blocks that wait to be run. */
 #define MAX_HELD_SIZE ((size_t)2 << 20)

@@ -6,8 +6,13 @@
  * QEMU looks at its fences every 10 ms, and whenever it handles a command. So once the work is
  * known to be done, an empty command is sent: a kick. Other hosts need none. To find out, one fence
  * in so many is given some time first, and so is each next one for as long as that is enough.
+ *
+ * A kick that comes too soon after the last slows the host as it answers that one. And the longer
+ * the work took, the more of the host has gone to sleep. So the first interval is a quarter of the
+ * fence's age, within limits, and each next one is twice as long.
  */
-#define FIRST_KICK_INTERVAL (200 * VSP_US)
+#define MIN_FIRST_KICK_INTERVAL (200 * VSP_US)
+#define MAX_FIRST_KICK_INTERVAL (800 * VSP_US)
 #define LAST_KICK_INTERVAL (10 * VSP_MS)
 #define PATIENCE VSP_MS
 #define PATIENCE_PERIOD 64
@@ -18,6 +23,7 @@ struct fence {
     int fd;
     bool is_exported;
     bool is_sealed; /* the ring cannot overtake it */
+    uint64_t created_at;
     uint64_t kick_at;
     uint64_t kick_interval;
 };
@@ -33,7 +39,7 @@ static VkResult create(struct vsp_timeline *timeline, unsigned limit, struct fen
     struct fence *fence = malloc(sizeof(*fence));
     if (!fence)
         return VK_ERROR_OUT_OF_HOST_MEMORY;
-    *fence = (struct fence){.value = timeline->submitted};
+    *fence = (struct fence){.value = timeline->submitted, .created_at = vsp_now()};
 
     result = VK_ERROR_TOO_MANY_OBJECTS;
     if (pending_in_process++ < limit) {
@@ -106,6 +112,9 @@ static void kick(struct vsp_timeline *timeline, struct fence *fence)
     if (!fence->kick_at) {
         bool is_patient = timeline->host_is_prompt || !(timeline->fences_retired % PATIENCE_PERIOD);
         fence->kick_at = now + (is_patient ? PATIENCE : 0);
+        fence->kick_interval =
+            VSP_MIN(VSP_MAX((now - fence->created_at) / 4, MIN_FIRST_KICK_INTERVAL),
+                    MAX_FIRST_KICK_INTERVAL);
         timeline->host_is_prompt = is_patient;
     }
     if (now < fence->kick_at)
@@ -116,9 +125,8 @@ static void kick(struct vsp_timeline *timeline, struct fence *fence)
     vsp_message_init(&nothing, link);
     vsp_link_send(link, &nothing, 0, NULL);
     timeline->host_is_prompt = false;
-    fence->kick_interval =
-        VSP_MIN(VSP_MAX(2 * fence->kick_interval, FIRST_KICK_INTERVAL), LAST_KICK_INTERVAL);
     fence->kick_at = vsp_now() + fence->kick_interval;
+    fence->kick_interval = VSP_MIN(2 * fence->kick_interval, LAST_KICK_INTERVAL);
 }
 
 uint64_t vsp_virtio_fences_retire(struct vsp_timeline *timeline)
@@ -149,6 +157,12 @@ uint64_t vsp_virtio_fences_first_exported(const struct vsp_timeline *timeline)
             return fence->value;
     }
     return 0;
+}
+
+bool vsp_virtio_fences_are_several(const struct vsp_timeline *timeline)
+{
+    return vsp_list_first(&timeline->fences, struct fence) !=
+           vsp_list_last(&timeline->fences, struct fence);
 }
 
 int vsp_virtio_fences_laggard(const struct vsp_timeline *timeline)

@@ -33,6 +33,8 @@ void vsp_virtio_fences_drop(struct vsp_timeline *timeline);
 /* The value of the first that has been exported, or 0. */
 uint64_t vsp_virtio_fences_first_exported(const struct vsp_timeline *timeline);
 
+bool vsp_virtio_fences_are_several(const struct vsp_timeline *timeline);
+
 /* The sync_file that holds a finished value up, or -1. */
 int vsp_virtio_fences_laggard(const struct vsp_timeline *timeline);
 

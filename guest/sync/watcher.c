@@ -5,6 +5,9 @@
 #include "sync/gate.h"
 #include "sync/virtio_fence.h"
 
+/* By default, the kernel ends a sleep up to this much late. */
+#define TIMER_SLACK (50 * VSP_US)
+
 struct agenda {
     struct pollfd fds[2 * VSP_FENCE_CONTEXTS];
     size_t count;
@@ -27,7 +30,9 @@ static void attend_to(struct vsp_timeline *timeline, struct agenda *agenda)
     vsp_gates_open(timeline, vsp_hub_is_lost(hub));
     agenda->must_poll |= !vsp_gates_watch(timeline, &gate_fd);
     watch(agenda, gate_fd);
-    watch(agenda, vsp_virtio_fences_laggard(timeline));
+    /* Woken by a sync_file, it competes with whoever else awaits that. So only if more is due. */
+    if (!vsp_list_is_empty(&timeline->steps) || vsp_virtio_fences_are_several(timeline))
+        watch(agenda, vsp_virtio_fences_laggard(timeline));
     agenda->is_pending |=
         !vsp_list_is_empty(&timeline->gates) || !vsp_list_is_empty(&timeline->fences);
 
@@ -47,10 +52,16 @@ static void attend_to(struct vsp_timeline *timeline, struct agenda *agenda)
         agenda->doubts |= UINT64_C(1) << timeline->fence_context;
 }
 
+static uint64_t poll_timeout(uint64_t waited)
+{
+    return VSP_MAX(vsp_backoff_interval(waited), TIMER_SLACK + VSP_US) - TIMER_SLACK;
+}
+
 static void *run(void *data)
 {
     struct vsp_hub *hub = data;
     struct vsp_watcher *watcher = &hub->watcher;
+    struct vsp_placement placement = {.processor = VSP_ANY_PROCESSOR};
     uint64_t kept = 0;
 
     vsp_hub_lock(hub);
@@ -68,13 +79,15 @@ static void *run(void *data)
         kept = hub->kept;
         uint64_t timeout = agenda.is_pending ? VSP_CHECK_PERIOD : VSP_FOREVER;
         if (agenda.must_poll)
-            timeout = vsp_backoff_interval(now - watcher->busy_since);
+            timeout = poll_timeout(now - watcher->busy_since);
         if (agenda.kick_at != VSP_FOREVER)
             timeout = VSP_MIN(timeout, agenda.kick_at - VSP_MIN(now, agenda.kick_at));
         watcher->wakes_at = timeout == VSP_FOREVER ? VSP_FOREVER : now + timeout;
+        int processor = vsp_exporter_processor(&watcher->exporter, now);
         vsp_hub_unlock(hub);
 
         eventfd_t wakes;
+        vsp_placement_move(&placement, processor);
         vsp_sleep(agenda.fds, agenda.count, timeout);
         if (agenda.fds[0].revents)
             eventfd_read(agenda.fds[0].fd, &wakes);

@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <vulkan/vulkan_core.h>
 
-#include "util.h"
+#include "sync/placement.h"
 
 struct vsp_hub;
 
@@ -19,6 +19,7 @@ struct vsp_watcher {
     bool must_stop;
     uint64_t wakes_at;   /* by itself; 0 while it is awake */
     uint64_t busy_since; /* it polls less often as this recedes */
+    struct vsp_exporter exporter;
 };
 
 /* Under the hub's lock. It may be running already. */

@@ -1,0 +1,74 @@
+#include "sync/placement.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+
+static void judge(struct vsp_exporter *exporter, uint64_t now)
+{
+    struct timespec time = {0};
+    bool is_known = !clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time) && exporter->exports;
+    uint64_t cpu_time = (uint64_t)time.tv_sec * VSP_SECOND + (uint64_t)time.tv_nsec;
+    uint64_t limit =
+        VSP_MIN((now - exporter->judged_at) / 3 * 2, VSP_PLACEMENT_PERIOD * VSP_PLACEMENT_MAX_WORK);
+
+    /* A real-time thread that began to spin would never let the watcher run. */
+    exporter->is_light =
+        is_known && cpu_time - exporter->cpu_time < limit && sched_getscheduler(0) == SCHED_OTHER;
+    exporter->cpu_time = cpu_time;
+    exporter->judged_at = now;
+}
+
+void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now)
+{
+    if (!pthread_equal(exporter->thread, pthread_self()))
+        *exporter = (struct vsp_exporter){.thread = pthread_self()};
+    if (exporter->exports % VSP_PLACEMENT_PERIOD == 0)
+        judge(exporter, now);
+    exporter->exports++;
+    exporter->exported_at = now;
+    exporter->processor = sched_getcpu();
+}
+
+int vsp_exporter_processor(const struct vsp_exporter *exporter, uint64_t now)
+{
+    bool is_current = now - exporter->exported_at < VSP_PLACEMENT_EXPIRY;
+    return exporter->is_light && is_current ? exporter->processor : VSP_ANY_PROCESSOR;
+}
+
+/* A seccomp filter may kill the process for sched_setaffinity(), or for asking prctl() this. */
+static bool may_be_filtered(void)
+{
+    FILE *status = fopen("/proc/thread-self/status", "re");
+    if (!status)
+        return true;
+    char line[64];
+    bool is_free = false;
+    while (!is_free && fgets(line, sizeof(line), status))
+        is_free = !strcmp(line, "Seccomp:\t0\n");
+    fclose(status);
+    return !is_free;
+}
+
+void vsp_placement_move(struct vsp_placement *placement, int processor)
+{
+    if (processor == placement->processor)
+        return;
+    placement->processor = processor;
+    /* A sandbox may close around a process at any time, and never opens again. */
+    placement->is_forbidden = placement->is_forbidden || may_be_filtered();
+
+    cpu_set_t current;
+    if (placement->is_forbidden || sched_getaffinity(0, sizeof(current), &current))
+        return;
+    if (!CPU_EQUAL(&current, &placement->chosen))
+        placement->allowed = current;
+
+    placement->chosen = placement->allowed;
+    if (processor != VSP_ANY_PROCESSOR && CPU_ISSET(processor, &placement->allowed)) {
+        CPU_ZERO(&placement->chosen);
+        CPU_SET(processor, &placement->chosen);
+    }
+    if (sched_setaffinity(0, sizeof(current), &placement->chosen))
+        placement->chosen = current;
+}
