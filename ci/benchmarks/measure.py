@@ -24,9 +24,10 @@ VM_ONLY = {"export", "export-work", "scale-fds"}
 _NO_LIMIT = {"wait-cpu", "resident"}
 # Over the socket, where the guest runs at full speed, these are mostly the host's work.
 _HOST_BOUND = {"buffer", "image", "descriptor", "record-submit", "start", "scale-objects"}
-# These lie nearer to their bars than one round does to the next, so they get more rounds.
-_CLOSE = {"export-work", "wait", "buffer", "descriptor"}
-_CLOSE_ROUNDS = 5
+# These lie nearer to their bars than one run does to the next. More rounds would not help: a run
+# keeps its processes, and its guess at how much work takes 3 ms. So they get several runs.
+_CLOSE = {"export", "export-work", "wait", "buffer", "descriptor"}
+_CLOSE_RUNS = 7
 # Less growth than this is lost in the allocator's own steps.
 _LEAST_GROWTH = 128 * 1024
 _SECONDS = 900
@@ -49,6 +50,16 @@ PROGRAMS = {
                        ("build", "texture", "shading", "pulsar"), needs_x=True),
 }
 NAMES = (*BARS, *PROGRAMS, *SCALING, DEAD_HOST)
+
+# What `vesper bench` gives for one workload: Vesper's row, Mesa's, and perhaps lavapipe's.
+Rows = list[dict[str, Any]]
+
+
+def middle_runs(runs: Sequence[dict[str, Rows]]) -> dict[str, Rows]:
+    """For each workload that no run failed, the run with the median ratio of Vesper to Mesa."""
+    return {name: sorted((run[name] for run in runs),
+                         key=lambda rows: rows[0]["median"] / rows[1]["median"])[len(runs) // 2]
+            for name in runs[0] if all(name in run for run in runs)}
 
 
 @dataclass(frozen=True)
@@ -92,13 +103,11 @@ class Bench:
     def _fail(self, name: str, why: str) -> None:
         self.results.failures.append(f"{name} ({self.transport}): {why}")
 
-    def _workloads(self, names: list[str], drivers: list[str],
-                   repeats: int = 1) -> dict[str, list[dict[str, Any]]]:
+    def _workloads(self, names: list[str], drivers: list[str]) -> dict[str, Rows]:
         """The rows of `vesper bench`, for each workload in which all were measured."""
         if not names:
             return {}
-        result = self._execute("vesper", "bench", "--json", f"--rounds={self.rounds * repeats}",
-                               *names,
+        result = self._execute("vesper", "bench", "--json", f"--rounds={self.rounds}", *names,
                                *(f"--driver={self._manifest(driver)}" for driver in drivers))
         try:
             rows = json.loads(result.stdout)
@@ -114,9 +123,9 @@ class Bench:
     def _beside_mesa(self) -> None:
         names = self._chosen(list(BARS))
         others = [name for name in names if name not in _NO_LIMIT | _CLOSE]
+        close = [name for name in names if name in _CLOSE]
         rows = {**self._workloads(others, self._drivers),
-                **self._workloads([name for name in names if name in _CLOSE], self._drivers,
-                                  _CLOSE_ROUNDS),
+                **middle_runs([self._workloads(close, self._drivers) for _ in range(_CLOSE_RUNS)]),
                 **self._workloads([name for name in names if name in _NO_LIMIT], self._drivers[:2])}
         for name in filter(rows.__contains__, names):
             ours, mesa, *direct = rows[name]

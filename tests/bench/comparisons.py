@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 from benchmarks import report
 from benchmarks.figures import SOCKET, VM, Figure, Results, frame_bar, quantity
+from benchmarks.measure import middle_runs
 from rig.target import TIMED_OUT, Result
 from rig.util import RigError, scratch
 from suites import deqp
@@ -95,6 +96,12 @@ class Figures(unittest.TestCase):
         figures = [Figure("x", "", SOCKET, "ns", 900, 1000, 0.7, floor=floor)
                    for floor in (None, 690, 710)]
         self.assertEqual([figure.missed for figure in figures], [True, True, False])
+
+    def test_the_run_with_the_median_ratio_is_shown(self) -> None:
+        runs = [{"x": [{"median": ours}, {"median": mesa}]}
+                for ours, mesa in ((1, 10), (2, 2), (9, 18))]
+        self.assertEqual(middle_runs(runs), runs[2])
+        self.assertEqual(middle_runs([*runs, {}]), {})
 
     def test_a_frame_must_close_half_of_the_gap(self) -> None:
         self.assertEqual([frame_bar(SOCKET, 10, 6), frame_bar(SOCKET, 10, 12),
