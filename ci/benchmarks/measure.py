@@ -22,8 +22,13 @@ DEAD_HOST = "dead-host"
 VM_ONLY = {"export", "export-work", "scale-fds"}
 # Lavapipe's figure for these would be the GPU's own work or size.
 _NO_LIMIT = {"wait-cpu", "resident"}
-# Over the socket, where the guest runs at full speed, these are mostly the host's work.
-_HOST_BOUND = {"buffer", "image", "descriptor", "record-submit", "start", "scale-objects"}
+# Mostly the host's work: over the socket, where the guest runs at full speed, and the kernel's too
+# for a sync_file. Each has a program that prints that share.
+_FLOORS = {
+    **{(SOCKET, name): "bench-floor" for name in
+       ("buffer", "image", "descriptor", "record-submit", "start", "scale-objects")},
+    **{(VM, name): "bench-export-floor" for name in ("export", "export-work")},
+}
 # These lie nearer to their bars than one run does to the next. More rounds would not help: a run
 # keeps its processes, and its guess at how much work takes 3 ms. So they get several runs.
 _CLOSE = {"export", "export-work", "wait", "buffer", "descriptor"}
@@ -136,9 +141,10 @@ class Bench:
                 (upper - lower) / 2 / max(ours["median"], 1), self._floor(name, ours["median"])))
 
     def _floor(self, name: str, cost: float) -> float | None:
-        if self.transport != SOCKET or name not in _HOST_BOUND:
+        program = _FLOORS.get((self.transport, name))
+        if not program:
             return None
-        result = self._execute("bench-floor", name)
+        result = self._execute(program, name)
         if result.status != 0:
             self._fail(f"the floor of {name}", f"status {result.status}\n{tail(result.stderr, 10)}")
             return None

@@ -27,7 +27,13 @@ client = declare_dependency(
   dependencies: client_deps,
 )
 
-workload_sources = files('bench/objects.c', 'bench/process.c', 'bench/record.c', 'bench/workload.c')
+workload_sources = files(
+  'bench/objects.c',
+  'bench/process.c',
+  'bench/record.c',
+  'bench/waits.c',
+  'bench/workload.c',
+)
 tool_sources = workload_sources + files(
   '../log.c',
   '../transport/capset.c',
@@ -36,7 +42,6 @@ tool_sources = workload_sources + files(
   '../transport/vtest.c',
   'bench/bench.c',
   'bench/turns.c',
-  'bench/waits.c',
   'check/check.c',
   'check/export.c',
   'check/foreign.c',

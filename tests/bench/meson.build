@@ -1,5 +1,11 @@
 executable('bench-dead-host', 'dead_host.c', dependencies: [client, support])
 executable('bench-floor', 'floor.c', workload_sources, dependencies: [client, bare_channel])
+executable(
+  'bench-export-floor',
+  'export_floor.c',
+  workload_sources,
+  dependencies: [client, bare_channel],
+)
 
 # The release build, since programs that were built without ASan cannot load a driver that has it.
 foreach name, suites : {
