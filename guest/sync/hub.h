@@ -7,6 +7,8 @@
  */
 #pragma once
 
+#include <sys/eventfd.h>
+
 #include "channel/channel.h"
 #include "handle.h"
 #include "sync/keeper_client.h"
@@ -65,7 +67,12 @@ static inline void vsp_hub_lock(struct vsp_hub *hub)
 
 static inline void vsp_hub_unlock(struct vsp_hub *hub)
 {
+    /* Woken any sooner, the watcher would take the processor only to wait for the lock. */
+    bool must_wake = hub->watcher.must_wake;
+    hub->watcher.must_wake = false;
     vsp_link_unlock(&hub->channel->link, &hub->lock);
+    if (must_wake)
+        eventfd_write(hub->watcher.wake_fd, 1);
 }
 
 /* Under the lock: takes in what the host has finished, on every timeline. */

@@ -125,7 +125,7 @@ void vsp_watcher_wake(struct vsp_hub *hub, bool is_urgent)
     }
     if (watcher->wakes_at > latest) {
         watcher->wakes_at = 0;
-        eventfd_write(watcher->wake_fd, 1);
+        watcher->must_wake = true;
     }
 }
 

@@ -17,6 +17,7 @@ struct vsp_watcher {
     pthread_t thread;
     int wake_fd; /* an eventfd, or -1 until the thread runs */
     bool must_stop;
+    bool must_wake;      /* when the hub is unlocked */
     uint64_t wakes_at;   /* by itself; 0 while it is awake */
     uint64_t busy_since; /* it polls less often as this recedes */
     struct vsp_exporter exporter;
