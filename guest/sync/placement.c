@@ -17,6 +17,7 @@ static void judge(struct vsp_exporter *exporter, uint64_t now)
         is_known && cpu_time - exporter->cpu_time < limit && sched_getscheduler(0) == SCHED_OTHER;
     exporter->cpu_time = cpu_time;
     exporter->judged_at = now;
+    exporter->processor = sched_getcpu();
 }
 
 void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now)
@@ -27,7 +28,6 @@ void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now)
         judge(exporter, now);
     exporter->exports++;
     exporter->exported_at = now;
-    exporter->processor = sched_getcpu();
 }
 
 int vsp_exporter_processor(const struct vsp_exporter *exporter, uint64_t now)

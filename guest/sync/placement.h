@@ -10,7 +10,7 @@
 
 #include "util.h"
 
-/* The exporter is judged once in this many exports. */
+/* The exporter is judged and located once in this many exports, since a move is costly. */
 #define VSP_PLACEMENT_PERIOD 8
 
 /* An exporter that works for longer than this for each export would hold the watcher up. */

@@ -72,6 +72,7 @@ VSP_TEST(a_light_exporter_is_followed_until_it_stops)
     exporter = (struct vsp_exporter){0};
     make_light(&exporter);
     allow(1 << 0);
+    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD - 1, 0, VSP_SECOND), 1);
     VSP_EXPECT_EQ(run_exports(&exporter, 1, 0, VSP_SECOND), 0);
     VSP_EXPECT_EQ(vsp_exporter_processor(&exporter, exporter.exported_at + VSP_PLACEMENT_EXPIRY),
                   VSP_ANY_PROCESSOR);
