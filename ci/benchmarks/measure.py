@@ -31,11 +31,12 @@ _FLOORS = {
 }
 # These lie nearer to their bars than one run does to the next. More rounds would not help: a run
 # keeps its processes, and its guess at how much work takes 3 ms. So they get several runs.
-_CLOSE = {"export", "export-work", "wait", "buffer", "descriptor"}
+_CLOSE = {"export", "export-work", "wait", "record", "record-submit", "buffer", "descriptor"}
 _CLOSE_RUNS = 7
 # Less growth than this is lost in the allocator's own steps.
 _LEAST_GROWTH = 128 * 1024
 _SECONDS = 900
+_TURN_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,15 @@ def middle_runs(runs: Sequence[dict[str, Rows]]) -> dict[str, Rows]:
     return {name: sorted((run[name] for run in runs),
                          key=lambda rows: rows[0]["median"] / rows[1]["median"])[len(runs) // 2]
             for name in runs[0] if all(name in run for run in runs)}
+
+
+def turn_script(command: str, driver: str, seconds: float) -> str:
+    """Vesper must end cleanly. A peer that fails on its way out has given its times, and one that
+    hangs, as Zink on Mesa's driver seldom does, gets a second try."""
+    attempt = f"output=$(timeout --signal=KILL {seconds} {command})"
+    if driver == "vesper":
+        return f'{attempt} || exit; echo "$output"\n'
+    return f'{attempt} || [ $? != 137 ] || {attempt}; echo "$output"\n'
 
 
 @dataclass(frozen=True)
@@ -171,11 +181,10 @@ class Bench:
                           for seconds in (0.01, 0.3) for scene in program.scenes)
         turns = [drivers[(turn + index) % len(drivers)]
                  for turn in range(max(1, self.rounds // 4)) for index in range(len(drivers))]
-        # Only Vesper must end cleanly too: a peer that fails on its way out has given its times.
         script = "".join(
-            f"VK_DRIVER_FILES={shlex.quote(self._manifest(driver))} "
-            f"{program.command} --size 320x240 {scenes} || "
-            f"{'exit' if driver == 'vesper' else 'true'}\n" for driver in turns)
+            turn_script(f"env VK_DRIVER_FILES={shlex.quote(self._manifest(driver))} "
+                        f"{program.command} --size 320x240 {scenes}", driver, _TURN_SECONDS)
+            for driver in turns)
         result = self._execute(*(["xvfb-run", "-a"] if program.needs_x else []), "sh", "-c", script)
 
         times = [float(text) * 1e6 for text in

@@ -1,6 +1,7 @@
 """The judgements of ci/cts and ci/bench: a fault there would pass for a clean run."""
 
 import re
+import subprocess
 import unittest
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,7 +9,7 @@ from xml.etree import ElementTree
 
 from benchmarks import report
 from benchmarks.figures import SOCKET, VM, Figure, Results, frame_bar, quantity
-from benchmarks.measure import middle_runs
+from benchmarks.measure import middle_runs, turn_script
 from rig.target import TIMED_OUT, Result
 from rig.util import RigError, scratch
 from suites import deqp
@@ -102,6 +103,14 @@ class Figures(unittest.TestCase):
                 for ours, mesa in ((1, 10), (2, 2), (9, 18))]
         self.assertEqual(middle_runs(runs), runs[2])
         self.assertEqual(middle_runs([*runs, {}]), {})
+
+    def test_only_a_peer_that_hangs_gets_a_second_try(self) -> None:
+        command = "sh -c 'mkdir tried && echo half && exec sleep 60; echo whole'"
+        for driver, expected in ("mesa", (0, "whole\n")), ("vesper", (137, "")):
+            with scratch() as directory:
+                result = subprocess.run(["sh", "-c", turn_script(command, driver, 3)],
+                                        cwd=directory, capture_output=True, text=True)
+            self.assertEqual((result.returncode, result.stdout), expected)
 
     def test_a_frame_must_close_half_of_the_gap(self) -> None:
         self.assertEqual([frame_bar(SOCKET, 10, 6), frame_bar(SOCKET, 10, 12),
