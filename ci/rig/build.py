@@ -31,6 +31,8 @@ _RELEASE = ("-Ddebug=true", "-Doptimization=2", "-Db_ndebug=true")
 # Every host loads the debug build's stub.
 _NO_STUB = "-Dhost-stub=disabled"
 _CROSS = CHECKOUT / "ci/cross"
+# For Clang. GCC's runtime lets a child inherit its allocator's lock from another thread, and hang.
+_SANITIZED = (*_DEBUG, "-Db_sanitize=address,undefined", "-Db_lundef=false")
 _ASAN = {
     "ASAN_OPTIONS": "detect_stack_use_after_return=1",
     "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
@@ -39,16 +41,13 @@ _ASAN = {
 FLAVOURS = {
     "debug": Flavour(_DEBUG),
     "release": Flavour((*_RELEASE, _NO_STUB)),
-    "asan": Flavour((*_DEBUG, _NO_STUB, "-Db_sanitize=address,undefined"), runtime=_ASAN),
+    "asan": Flavour((*_SANITIZED, _NO_STUB), compiler="clang", runtime=_ASAN),
     "tsan": Flavour(
         (*_DEBUG, _NO_STUB, "-Db_sanitize=thread"),
         runtime={"TSAN_OPTIONS": "halt_on_error=1:second_deadlock_stack=1"},
     ),
-    "fuzz": Flavour(
-        (*_DEBUG, "-Db_sanitize=address,undefined", "-Db_lundef=false",
-         "-Dc_args=-fsanitize=fuzzer-no-link"),
-        compiler="clang", runtime=_ASAN,
-    ),
+    "fuzz": Flavour((*_SANITIZED, "-Dc_args=-fsanitize=fuzzer-no-link"),
+                    compiler="clang", runtime=_ASAN),
     "clang": Flavour(_RELEASE, compiler="clang"),
     "minimal": Flavour((*_RELEASE, "-Dauto_features=disabled")),
     "debian12-gcc": Flavour(_RELEASE, debian_12=True),
