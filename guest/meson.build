@@ -73,6 +73,13 @@ driver_deps = [libdrm, protocol_codec, threads, vulkan_headers]
 
 subdir('wsi')
 
+# Packed relocations are a thirtieth of the size, in every process. Older loaders cannot read them.
+driver_link_args = ['-Wl,--gc-sections', '-Wl,-Bsymbolic']
+glibc_minor = cc.get_define('__GLIBC_MINOR__', prefix: '#include <limits.h>')
+if glibc_minor != '' and glibc_minor.to_int() >= 36
+  driver_link_args += cc.get_supported_link_arguments('-Wl,-z,pack-relative-relocs')
+endif
+
 driver = shared_library(
   'vulkan_vesper',
   driver_sources,
@@ -81,7 +88,7 @@ driver = shared_library(
   dependencies: driver_deps,
   gnu_symbol_visibility: 'hidden',
   include_directories: includes,
-  link_args: ['-Wl,--gc-sections', '-Wl,-Bsymbolic'],
+  link_args: driver_link_args,
   install: true,
 )
 

@@ -37,15 +37,17 @@ static struct {
     struct vsp_id_map names;  /* strings on the heap */
     struct vsp_id_map tracks; /* thread numbers */
     size_t used;
-    char text[3 * MAX_ESCAPED_NAME + 2048]; /* one event, with its track's name and its arrows */
 } trace = {.lock = PTHREAD_MUTEX_INITIALIZER, .fd = -1};
+
+/* One event, with its track's name and its arrows. All zero, it takes no memory until used. */
+static char event_text[3 * MAX_ESCAPED_NAME + 2048];
 
 VSP_PRINTF(1) static void print(const char *format, ...)
 {
-    size_t room = sizeof(trace.text) - trace.used;
+    size_t room = sizeof(event_text) - trace.used;
     va_list arguments;
     va_start(arguments, format);
-    int length = vsnprintf(trace.text + trace.used, room, format, arguments);
+    int length = vsnprintf(event_text + trace.used, room, format, arguments);
     va_end(arguments);
     if (length > 0)
         trace.used += VSP_MIN((size_t)length, room - 1);
@@ -102,7 +104,7 @@ static void flush(void)
     int saved_errno = errno;
     ssize_t written;
     do
-        written = write(trace.fd, trace.text, trace.used);
+        written = write(trace.fd, event_text, trace.used);
     while (written < 0 && errno == EINTR);
     if (trace.fd >= 0 && written != (ssize_t)trace.used) {
         vsp_log(VSP_LOG_ERROR, "the trace ends here: cannot write to VESPER_TRACE's file: %s",
