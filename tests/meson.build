@@ -50,6 +50,7 @@ case_files = {
   'socket/sweep': {'deps': [support, wrapped_driver], 'suites': ['vm'], 'hosts': '--stub'},
   'unit/ring': {'deps': bare_channel},
   'vm/other_hosts': {'deps': [support, interposer], 'hosts': '--stub'},
+  'vm/kicks': {'deps': [support, interposer], 'hosts': '--stub'},
   'vm/pause': {'deps': support, 'hosts': '--stub'},
   'vm/soak': {'deps': support, 'suites': ['release'], 'hosts': '--stub'},
   'socket/frame': {'suites': ['vm'], 'args': ['--validate']},
