@@ -73,7 +73,7 @@ def turn_script(command: str, driver: str, seconds: float) -> str:
     hangs, as Zink on Mesa's driver seldom does, gets a second try."""
     attempt = f"output=$(timeout --signal=KILL {seconds} {command})"
     if driver == "vesper":
-        return f'{attempt} || exit; echo "$output"\n'
+        return f'{attempt}; status=$?; echo "$output"; [ $status = 0 ] || exit $status\n'
     return f'{attempt} || [ $? != 137 ] || {attempt}; echo "$output"\n'
 
 

@@ -106,7 +106,7 @@ class Figures(unittest.TestCase):
 
     def test_only_a_peer_that_hangs_gets_a_second_try(self) -> None:
         command = "sh -c 'mkdir tried && echo half && exec sleep 60; echo whole'"
-        for driver, expected in ("mesa", (0, "whole\n")), ("vesper", (137, "")):
+        for driver, expected in ("mesa", (0, "whole\n")), ("vesper", (137, "half\n")):
             with scratch() as directory:
                 result = subprocess.run(["sh", "-c", turn_script(command, driver, 3)],
                                         cwd=directory, capture_output=True, text=True)
