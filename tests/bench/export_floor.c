@@ -1,16 +1,16 @@
 /*
  * Prints the share of `export` or `export-work` that the kernel and the host alone take. Rounds of
- * the workload take turns with rounds in which the driver only submits, and that is not timed. Then
- * one thread makes a virtio fence, watches the shader's own mark of its end, which no driver has,
+ * the workload take turns with rounds in which a bare loop takes the driver's place. It sends the
+ * submit, makes a virtio fence, watches the shader's own mark of its end, which no driver has,
  * kicks the host and polls. The best pace for that depends on the machine, so the least counts.
  */
 #include <sched.h>
 #include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "channel/channel.h"
 #include "os.h"
+#include "protocol/calls.h"
 #include "tool/bench/workload.h"
 #include "vulkan/object.h"
 #include "vulkan/queue.h"
@@ -31,9 +31,11 @@ static double export_bare(struct vsp_bench *bench, const struct pace *pace)
     struct vsp_ring *ring = vsp_ring_of(bench->gpu.device);
     struct vsp_message message;
     struct pollfd fence = {.events = POLLIN};
-    VSP_VK(vsp_submit(bench->gpu.queue, (struct vsp_submission){.commands = bench->work.commands}));
+    const VkSubmitInfo batch = {VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1,
+                                .pCommandBuffers = &bench->work.commands};
 
     uint64_t start = vsp_now();
+    VSP_VK(vsp_send_vkQueueSubmit(ring, bench->gpu.queue, 1, &batch, VK_NULL_HANDLE));
     vsp_message_init(&message, ring->link);
     vsp_ring_precede_message(ring, &message);
     VSP_VK(vsp_link_send(ring->link, &message, vsp_queue_from(bench->gpu.queue)->fence_context,
@@ -54,13 +56,11 @@ static double export_bare(struct vsp_bench *bench, const struct pace *pace)
     double cost = vsp_bench_cost(bench, start);
 
     close(fence.fd);
-    VSP_VK(vkQueueWaitIdle(bench->gpu.queue));
     vsp_work_rearm(&bench->work);
     return cost;
 }
 
-/* With no pace, the workload itself, once the driver has forgotten that this thread was spinning.
- */
+/* With no pace, the workload itself, once the driver has forgotten this thread's spinning. */
 static double run_round(const struct vsp_workload *workload, struct vsp_bench *bench,
                         const struct pace *pace)
 {
@@ -74,10 +74,9 @@ static double run_round(const struct vsp_workload *workload, struct vsp_bench *b
 
 int main(int argc, char **argv)
 {
-    const struct vsp_workload *workload = vsp_wait_workloads;
-    while (workload->name && (argc != 2 || strcmp(workload->name, argv[1]) != 0))
-        workload++;
-    if (!(workload->needs & VSP_NEEDS_SYNC_FD))
+    const struct vsp_workload *workload =
+        vsp_workload_find(vsp_wait_workloads, argc == 2 ? argv[1] : "");
+    if (!workload || !(workload->needs & VSP_NEEDS_SYNC_FD))
         vsp_fail("usage: bench-export-floor export|export-work");
 
     struct vsp_bench bench = {.size = 1};

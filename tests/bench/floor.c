@@ -129,19 +129,13 @@ static double time_start(void)
     return (double)elapsed;
 }
 
-static const struct vsp_workload *find(const struct vsp_workload *table, const char *name)
-{
-    while (table->name && strcmp(table->name, name) != 0)
-        table++;
-    return table->name ? table : NULL;
-}
-
 int main(int argc, char **argv)
 {
     double shares[ROUNDS];
     const char *name = argc == 2 ? argv[1] : "";
-    const struct vsp_workload *objects = find(vsp_object_workloads, name);
-    const struct vsp_workload *workload = objects ? objects : find(vsp_record_workloads, name);
+    const struct vsp_workload *objects = vsp_workload_find(vsp_object_workloads, name);
+    const struct vsp_workload *workload =
+        objects ? objects : vsp_workload_find(vsp_record_workloads, name);
     if (strcmp(name, "scale-objects") == 0) {
         measure_growth(workload, shares);
     } else if (workload) {
@@ -152,7 +146,7 @@ int main(int argc, char **argv)
             shares[i] = hosts_share(workload, &bench);
         vsp_bench_finish(&bench);
     } else if (strcmp(name, "start") == 0) {
-        workload = find(vsp_process_workloads, name);
+        workload = vsp_workload_find(vsp_process_workloads, name);
         for (size_t i = 0; i < ROUNDS; i++)
             shares[i] = time_start() / workload->measure(&(struct vsp_bench){.size = 1});
     } else {
