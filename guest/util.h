@@ -27,11 +27,16 @@ static inline uint64_t vsp_align(uint64_t value, uint64_t alignment)
 #define VSP_SECOND (1000 * VSP_MS)
 #define VSP_FOREVER UINT64_MAX
 
+static inline uint64_t vsp_nanoseconds(struct timespec time)
+{
+    return (uint64_t)time.tv_sec * VSP_SECOND + (uint64_t)time.tv_nsec;
+}
+
 static inline uint64_t vsp_now(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * VSP_SECOND + (uint64_t)now.tv_nsec;
+    return vsp_nanoseconds(now);
 }
 
 static inline uint64_t vsp_deadline(uint64_t timeout)

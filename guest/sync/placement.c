@@ -8,7 +8,7 @@ static void judge(struct vsp_exporter *exporter, uint64_t now)
 {
     struct timespec time = {0};
     bool is_known = !clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time) && exporter->exports;
-    uint64_t cpu_time = (uint64_t)time.tv_sec * VSP_SECOND + (uint64_t)time.tv_nsec;
+    uint64_t cpu_time = vsp_nanoseconds(time);
     uint64_t limit =
         VSP_MIN((now - exporter->judged_at) / 3 * 2, VSP_PLACEMENT_PERIOD * VSP_PLACEMENT_MAX_WORK);
 

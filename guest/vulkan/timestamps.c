@@ -36,7 +36,7 @@ static uint64_t raw_now(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC_RAW, &now);
-    return (uint64_t)now.tv_sec * VSP_SECOND + (uint64_t)now.tv_nsec;
+    return vsp_nanoseconds(now);
 }
 
 VKAPI_ATTR VkResult VKAPI_CALL vsp_GetCalibratedTimestampsKHR(

@@ -44,7 +44,7 @@ __attribute__((visibility("default"))) int clock_gettime(clockid_t clock, struct
 {
     if (clock != CLOCK_THREAD_CPUTIME_ID)
         return (int)syscall(SYS_clock_gettime, clock, time);
-    *time = (struct timespec){(time_t)(cpu_time / VSP_SECOND), (long)(cpu_time % VSP_SECOND)};
+    *time = vsp_timespec(cpu_time);
     return 0;
 }
 

@@ -72,7 +72,7 @@ static uint64_t thread_time(void)
 {
     struct timespec now;
     VSP_SYS(clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now));
-    return (uint64_t)now.tv_sec * VSP_SECOND + (uint64_t)now.tv_nsec;
+    return vsp_nanoseconds(now);
 }
 
 static void *record_in_thread(void *data)
