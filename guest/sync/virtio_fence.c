@@ -7,12 +7,14 @@
  * known to be done, an empty command is sent: a kick. Other hosts need none. To find out, one fence
  * in so many is given some time first, and so is each next one for as long as that is enough.
  *
- * A kick that comes too soon after the last slows the host as it answers that one. And the longer
- * the work took, the more of the host has gone to sleep. So the first interval is a quarter of the
- * fence's age, within limits, and each next one is twice as long.
+ * Waking for a second kick while the first is being answered delays the answer, and drives the
+ * thread that awaits it to another processor. The time that the first took to send tells how slow
+ * the machine is. Short work is the likeliest to need a second, so the fence's age limits the first
+ * interval too. Each next one is twice as long.
  */
+#define ANSWER_TIME_IN_KICKS 16
 #define MIN_FIRST_KICK_INTERVAL (200 * VSP_US)
-#define MAX_FIRST_KICK_INTERVAL (800 * VSP_US)
+#define MAX_FIRST_KICK_INTERVAL (3 * VSP_MS)
 #define LAST_KICK_INTERVAL (10 * VSP_MS)
 #define PATIENCE VSP_MS
 #define PATIENCE_PERIOD 64
@@ -25,7 +27,7 @@ struct fence {
     bool is_sealed; /* the ring cannot overtake it */
     uint64_t created_at;
     uint64_t kick_at;
-    uint64_t kick_interval;
+    uint64_t kick_interval; /* 0 until the first kick */
 };
 
 static atomic_uint pending_in_process;
@@ -106,15 +108,21 @@ bool vsp_virtio_fences_seal(struct vsp_timeline *timeline)
     return true;
 }
 
+static uint64_t next_interval(const struct fence *fence, uint64_t begun_at, uint64_t sent_at)
+{
+    if (fence->kick_interval)
+        return VSP_MIN(2 * fence->kick_interval, LAST_KICK_INTERVAL);
+    uint64_t interval =
+        VSP_MIN(ANSWER_TIME_IN_KICKS * (sent_at - begun_at), begun_at - fence->created_at);
+    return VSP_MIN(VSP_MAX(interval, MIN_FIRST_KICK_INTERVAL), MAX_FIRST_KICK_INTERVAL);
+}
+
 static void kick(struct vsp_timeline *timeline, struct fence *fence)
 {
     uint64_t now = vsp_now();
     if (!fence->kick_at) {
         bool is_patient = timeline->host_is_prompt || !(timeline->fences_retired % PATIENCE_PERIOD);
         fence->kick_at = now + (is_patient ? PATIENCE : 0);
-        fence->kick_interval =
-            VSP_MIN(VSP_MAX((now - fence->created_at) / 4, MIN_FIRST_KICK_INTERVAL),
-                    MAX_FIRST_KICK_INTERVAL);
         timeline->host_is_prompt = is_patient;
     }
     if (now < fence->kick_at)
@@ -125,8 +133,9 @@ static void kick(struct vsp_timeline *timeline, struct fence *fence)
     vsp_message_init(&nothing, link);
     vsp_link_send(link, &nothing, 0, NULL);
     timeline->host_is_prompt = false;
-    fence->kick_at = vsp_now() + fence->kick_interval;
-    fence->kick_interval = VSP_MIN(2 * fence->kick_interval, LAST_KICK_INTERVAL);
+    uint64_t sent_at = vsp_now();
+    fence->kick_interval = next_interval(fence, now, sent_at);
+    fence->kick_at = sent_at + fence->kick_interval;
 }
 
 uint64_t vsp_virtio_fences_retire(struct vsp_timeline *timeline)

@@ -9,6 +9,8 @@
 #include "tool/runner/case.h"
 #include "transport/virtgpu_ioctl.h"
 
+static unsigned sending_ms;
+static uint64_t least_first_interval;
 static atomic_uint kicks; /* for the last fence */
 static atomic_uint hasty_kicks;
 static _Atomic uint64_t kicked_at;
@@ -18,8 +20,11 @@ static void note_kick(void)
     uint64_t now = vsp_now();
     unsigned earlier = kicks++;
     if (earlier)
-        hasty_kicks += now - kicked_at < 100 * VSP_US << VSP_MIN(earlier, 6);
-    kicked_at = now;
+        hasty_kicks +=
+            now - kicked_at < VSP_MIN(least_first_interval << VSP_MIN(earlier - 1, 8), 10 * VSP_MS);
+    if (sending_ms)
+        vsp_sleep_ms(sending_ms);
+    kicked_at = vsp_now();
 }
 
 int drmIoctl(int fd, unsigned long request, void *argument)
@@ -33,7 +38,8 @@ int drmIoctl(int fd, unsigned long request, void *argument)
     return real(fd, request, argument);
 }
 
-VSP_TEST(kicks_await_the_end_of_the_work_and_then_back_off)
+/* Draws frames that are held for a while, until several have had `count` kicks. */
+static void expect_no_hasty_kick(unsigned count)
 {
     struct vsp_scene scene;
     vsp_scene_open(&scene);
@@ -49,8 +55,21 @@ VSP_TEST(kicks_await_the_end_of_the_work_and_then_back_off)
         vsp_close(scene.fd);
         scene.fd = -1;
         VSP_VK(vkQueueWaitIdle(scene.gpu.queue));
-        telling_frames += kicks >= 3;
+        telling_frames += kicks >= count;
     }
     VSP_EXPECT_EQ(hasty_kicks, 0);
     vsp_scene_finish(&scene);
+}
+
+VSP_TEST(kicks_await_the_end_of_the_work_and_then_back_off)
+{
+    least_first_interval = 200 * VSP_US;
+    expect_no_hasty_kick(3);
+}
+
+VSP_TEST(a_slow_machine_gets_longer_to_answer_a_kick)
+{
+    sending_ms = 1;
+    least_first_interval = 3 * VSP_MS;
+    expect_no_hasty_kick(2);
 }
