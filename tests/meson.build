@@ -63,7 +63,7 @@ case_files = {
   'unit/pipeline_state': {'deps': bare_channel},
   'vm/example': {'sources': manual_example, 'suites': ['linux-6.1']},
   'vm/keeper': {},
-  'vm/placement': {'deps': [bare_channel, interposer]},
+  'vm/placement': {'deps': [bare_channel, interposer, support]},
   'socket/memory': {'hosts': '--validate', 'args': ['--validate']},
   'socket/memory_extensions': {'suites': ['vm']},
   'socket/late_loss': {},

@@ -94,6 +94,7 @@ static VkResult export_point(struct vsp_sync *sync, struct vsp_timeline *timelin
     struct vsp_hub *hub = sync->hub;
     VkResult result = VK_SUCCESS;
     int sync_file = -1;
+    uint64_t start = vsp_now();
     if (vsp_wait_poll(timeline, value) != VK_TIMEOUT)
         return VK_SUCCESS;
 
@@ -108,6 +109,7 @@ static VkResult export_point(struct vsp_sync *sync, struct vsp_timeline *timelin
     vsp_hub_update(hub); /* short work has ended by now, and its kick need not await the watcher */
     vsp_hub_unlock(hub);
     pthread_mutex_unlock(&timeline->submit_lock);
+    hub->watcher.export_time += vsp_now() - start;
     return result == VK_ERROR_DEVICE_LOST ? VK_SUCCESS : result;
 }
 

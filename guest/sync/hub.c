@@ -58,7 +58,7 @@ void vsp_hub_promise(struct vsp_hub *hub)
 {
     hub->promised++;
     vsp_keeper_connect(hub);
-    vsp_exporter_note(&hub->watcher.exporter, vsp_now());
+    vsp_exporter_note(&hub->watcher.exporter, vsp_now(), hub->watcher.export_time);
     vsp_watcher_wake(hub, true);
 }
 

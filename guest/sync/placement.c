@@ -4,28 +4,38 @@
 #include <string.h>
 #include <time.h>
 
-static void judge(struct vsp_exporter *exporter, uint64_t now)
+static void judge(struct vsp_exporter *exporter, uint64_t now, uint64_t export_time)
 {
     struct timespec time = {0};
     bool is_known = !clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time) && exporter->exports;
     uint64_t cpu_time = vsp_nanoseconds(time);
-    uint64_t limit =
-        VSP_MIN((now - exporter->judged_at) / 3 * 2, VSP_PLACEMENT_PERIOD * VSP_PLACEMENT_MAX_WORK);
+    uint64_t used = cpu_time - exporter->cpu_time;
+    uint64_t work = used - VSP_MIN(used, export_time - exporter->export_time);
+    uint64_t elapsed = now - exporter->judged_at;
+    uint64_t rest = elapsed - VSP_MIN(elapsed, used);
 
     /* A real-time thread that began to spin would never let the watcher run. */
-    exporter->is_light =
-        is_known && cpu_time - exporter->cpu_time < limit && sched_getscheduler(0) == SCHED_OTHER;
+    exporter->is_light = is_known && work < 2 * rest &&
+                         work < VSP_PLACEMENT_PERIOD * VSP_PLACEMENT_MAX_WORK &&
+                         sched_getscheduler(0) == SCHED_OTHER;
     exporter->cpu_time = cpu_time;
+    exporter->export_time = export_time;
     exporter->judged_at = now;
-    exporter->processor = sched_getcpu();
 }
 
-void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now)
+void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now, uint64_t export_time)
 {
     if (!pthread_equal(exporter->thread, pthread_self()))
         *exporter = (struct vsp_exporter){.thread = pthread_self()};
-    if (exporter->exports % VSP_PLACEMENT_PERIOD == 0)
-        judge(exporter, now);
+    if (exporter->exports % VSP_PLACEMENT_PERIOD == 0) {
+        judge(exporter, now, export_time);
+        exporter->moves_left += exporter->moves_left < VSP_PLACEMENT_MAX_MOVES;
+    }
+    int processor = sched_getcpu();
+    if (processor != exporter->processor && exporter->moves_left) {
+        exporter->processor = processor;
+        exporter->moves_left--;
+    }
     exporter->exports++;
     exporter->exported_at = now;
 }

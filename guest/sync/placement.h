@@ -10,8 +10,11 @@
 
 #include "util.h"
 
-/* The exporter is judged and located once in this many exports, since a move is costly. */
+/* The exporter is judged once in this many exports. */
 #define VSP_PLACEMENT_PERIOD 8
+
+/* A move is costly. Each period earns one, and this many can be saved up. */
+#define VSP_PLACEMENT_MAX_MOVES 3
 
 /* An exporter that works for longer than this for each export would hold the watcher up. */
 #define VSP_PLACEMENT_MAX_WORK (2 * VSP_MS)
@@ -27,13 +30,17 @@ struct vsp_exporter {
     uint32_t exports;
     uint64_t exported_at;
     uint64_t judged_at;
-    uint64_t cpu_time; /* when it was judged */
+    uint64_t cpu_time, export_time; /* when it was judged */
     bool is_light;
+    unsigned moves_left;
     int processor;
 };
 
-/* By the exporting thread. */
-void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now);
+/*
+ * By the exporting thread. `export_time`, the total spent in exports, does not count as its work:
+ * the host's GPU driver starts then and takes the core, and a guest may book that as CPU time.
+ */
+void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now, uint64_t export_time);
 
 /* Where the watcher should run. */
 int vsp_exporter_processor(const struct vsp_exporter *exporter, uint64_t now);

@@ -21,6 +21,7 @@ struct vsp_watcher {
     uint64_t wakes_at;   /* by itself; 0 while it is awake */
     uint64_t busy_since; /* it polls less often as this recedes */
     struct vsp_exporter exporter;
+    _Atomic uint64_t export_time; /* the total; it needs no lock */
 };
 
 /* Under the hub's lock. It may be running already. */

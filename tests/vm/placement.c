@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "tool/client/client.h"
+#include "tests/support/scene.h"
 #include "tool/runner/case.h"
 
 #define BOTH 3
@@ -38,6 +38,7 @@ static unsigned allowed(void)
 }
 
 static uint64_t cpu_time;
+static uint64_t export_cost, export_time; /* of each, as a part of its work, and of all */
 
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
 __attribute__((visibility("default"))) int clock_gettime(clockid_t clock, struct timespec *time)
@@ -53,7 +54,8 @@ static int run_exports(struct vsp_exporter *exporter, int count, uint64_t work, 
 {
     for (int i = 0; i < count; i++) {
         cpu_time += work;
-        vsp_exporter_note(exporter, exporter->exported_at + work + rest);
+        export_time += export_cost;
+        vsp_exporter_note(exporter, exporter->exported_at + work + rest, export_time);
     }
     return vsp_exporter_processor(exporter, exporter->exported_at);
 }
@@ -72,10 +74,34 @@ VSP_TEST(a_light_exporter_is_followed_until_it_stops)
     exporter = (struct vsp_exporter){0};
     make_light(&exporter);
     allow(1 << 0);
-    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD - 1, 0, VSP_SECOND), 1);
     VSP_EXPECT_EQ(run_exports(&exporter, 1, 0, VSP_SECOND), 0);
     VSP_EXPECT_EQ(vsp_exporter_processor(&exporter, exporter.exported_at + VSP_PLACEMENT_EXPIRY),
                   VSP_ANY_PROCESSOR);
+}
+
+VSP_TEST(a_restless_exporter_is_followed_once_in_a_period)
+{
+    struct vsp_exporter exporter = {0};
+    make_light(&exporter);
+    int last = run_exports(&exporter, 10 * VSP_PLACEMENT_PERIOD - 1, 0, VSP_SECOND);
+    int moves = 0;
+    for (int i = 0; i < 5 * VSP_PLACEMENT_PERIOD; i++) {
+        allow(1 << !last);
+        int processor = run_exports(&exporter, 1, 0, VSP_SECOND);
+        moves += processor != last;
+        last = processor;
+    }
+    VSP_EXPECT_EQ(moves, VSP_PLACEMENT_MAX_MOVES + 4);
+}
+
+VSP_TEST(time_within_exports_is_neither_work_nor_rest)
+{
+    struct vsp_exporter exporter = {0};
+    make_light(&exporter);
+    export_cost = 4 * VSP_PLACEMENT_MAX_WORK;
+    uint64_t work = export_cost + VSP_PLACEMENT_MAX_WORK / 2;
+    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD, work, VSP_PLACEMENT_MAX_WORK), 1);
+    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD, work, 0), VSP_ANY_PROCESSOR);
 }
 
 VSP_TEST(an_exporter_that_never_rests_is_left)
@@ -174,33 +200,17 @@ static int count_threads_kept_to(int processor)
     return count;
 }
 
-static void export_and_wait(const struct vsp_gpu *gpu, struct vsp_work *work, VkFence fence)
-{
-    int fd;
-    vsp_work_rearm(work);
-    VSP_VK(vsp_submit(gpu->queue,
-                      (struct vsp_submission){.commands = work->commands, .fence = fence}));
-    VSP_VK(vsp_export_fence(gpu, fence, VSP_SYNC_FD, &fd));
-    VSP_EXPECT(vsp_fd_ready(fd, VSP_PATIENCE_MS));
-    vsp_close(fd);
-}
-
 VSP_TEST(the_watcher_follows_the_exporter)
 {
-    struct vsp_gpu gpu;
-    struct vsp_work work;
-    vsp_gpu_init(&gpu, NULL);
-    vsp_work_init(&work, &gpu, 10);
-    VkFence fence = vsp_make_fence(&gpu, VSP_SYNC_FD, false);
-    export_and_wait(&gpu, &work, fence);
+    struct vsp_scene scene;
+    vsp_scene_open(&scene);
+    vsp_scene_draw(&scene); /* starts the watcher while both processors are allowed */
     for (int processor = 0; processor < 2; processor++) {
         allow(1 << processor);
         for (int i = 0; count_threads_kept_to(processor) < 2; i++) {
             VSP_EXPECT(i < 500);
-            export_and_wait(&gpu, &work, fence);
+            vsp_scene_draw(&scene);
         }
     }
-    vkDestroyFence(gpu.device, fence, gpu.allocator);
-    vsp_work_finish(&work, &gpu);
-    vsp_gpu_finish(&gpu);
+    vsp_scene_finish(&scene);
 }
