@@ -73,7 +73,7 @@ driver_deps = [libdrm, protocol_codec, threads, vulkan_headers]
 
 subdir('wsi')
 
-# Packed relocations are a thirtieth of the size, in every process. Older loaders cannot read them.
+# Packed relocations take far less memory in each process. glibc reads them from 2.36.
 driver_link_args = ['-Wl,--gc-sections', '-Wl,-Bsymbolic']
 glibc_minor = cc.get_define('__GLIBC_MINOR__', prefix: '#include <limits.h>')
 if glibc_minor != '' and glibc_minor.to_int() >= 36
