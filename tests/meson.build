@@ -51,6 +51,7 @@ case_files = {
   'unit/ring': {'deps': bare_channel},
   'vm/other_hosts': {'deps': [support, interposer], 'hosts': '--stub'},
   'vm/kicks': {'deps': [support, interposer], 'hosts': '--stub'},
+  'vm/late_signal': {'deps': interposer, 'hosts': '--stub'},
   'vm/pause': {'deps': support, 'hosts': '--stub'},
   'vm/soak': {'deps': support, 'suites': ['release'], 'hosts': '--stub'},
   'socket/frame': {'suites': ['vm'], 'args': ['--validate']},

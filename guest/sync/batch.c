@@ -197,7 +197,7 @@ static void signal_syncobj(struct vsp_timeline *timeline, struct vsp_syncobj *sy
     struct vsp_hub *hub = timeline->hub;
     uint64_t value = timeline->submitted;
     int sync_file = -1;
-    if (value > timeline->finished && !(point && hub->loose_ends) &&
+    if (value > timeline->completed && !(point && hub->loose_ends) &&
         vsp_virtio_fence_export(timeline, value, point ? VSP_EXACT_FENCES : VSP_MAX_FENCES,
                                 &sync_file) == VK_SUCCESS &&
         vsp_syncobj_attach(syncobj, point, sync_file))
@@ -397,6 +397,9 @@ VkResult vsp_submit_batch(struct vsp_timeline *timeline, const VkSubmitInfo2 *ba
     /* Even after a failure, since others may be waiting on a shared timeline. */
     vsp_hub_lock(hub);
     record_signals(timeline, batch, fence);
+    /* The batch may have ended already, and its syncobjs must not be left empty. */
+    if (timeline->completed == timeline->submitted)
+        vsp_timeline_update(timeline);
     vsp_hub_unlock(hub);
     return result;
 }

@@ -125,10 +125,14 @@ static VkResult export_sync_file(struct vsp_sync *sync, const struct vsp_payload
         return copy_fd(payload->fd, fd);
     case VSP_PAYLOAD_SYNCOBJ:
         result = vsp_syncobj_export_sync_file(payload->syncobj, fd);
+        if (result == VK_NOT_READY && payload->timeline) {
+            /* Past the cap on virtio fences, its signal is made when the work has ended. */
+            if (vsp_wait_poll(payload->timeline, payload->value) == VK_TIMEOUT)
+                return VK_ERROR_TOO_MANY_OBJECTS;
+            result = vsp_syncobj_export_sync_file(payload->syncobj, fd);
+        }
         if (result != VK_NOT_READY)
             return result;
-        if (payload->timeline && vsp_wait_poll(payload->timeline, payload->value) == VK_TIMEOUT)
-            return VK_ERROR_TOO_MANY_OBJECTS; /* its signal came past the cap on virtio fences */
         break;
     case VSP_PAYLOAD_UNSIGNALED:
     case VSP_PAYLOAD_COUNTER:
