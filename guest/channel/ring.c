@@ -14,9 +14,11 @@
 
 /*
  * The host polls an empty ring for this long, at a few percent of a core. After that it must be
- * woken, which through a VMM adds hundreds of microseconds to a submit.
+ * woken, which through a VMM adds hundreds of microseconds to a submit. A guest whose processor
+ * was lent to the host's GPU driver reads a completion late, and should find that ring awake.
  */
 #define IDLE_TIMEOUT (500 * VSP_US)
+#define VM_IDLE_TIMEOUT (2 * VSP_MS)
 #define VM_MAIN_IDLE_TIMEOUT (8 * VSP_MS)
 
 /* How far the guest may run ahead of the host, in blocks that wait to be run. */
@@ -266,6 +268,7 @@ void vsp_ring_precede_message(struct vsp_ring *ring, struct vsp_message *message
 static VkResult start(struct vsp_ring *ring, bool is_main)
 {
     bool is_in_vm = ring->link->transport->drm_fd >= 0;
+    uint64_t vm_timeout = is_main ? VM_MAIN_IDLE_TIMEOUT : VM_IDLE_TIMEOUT;
     const VkRingMonitorInfoMESA monitor = {
         .sType = VK_STRUCTURE_TYPE_RING_MONITOR_INFO_MESA,
         .maxReportingPeriodMicroseconds = VSP_ALIVE_PERIOD / VSP_US,
@@ -276,7 +279,7 @@ static VkResult start(struct vsp_ring *ring, bool is_main)
         .resourceId = ring->block->resource,
         .offset = ring->block->offset,
         .size = ring->block->size,
-        .idleTimeout = is_main && is_in_vm ? VM_MAIN_IDLE_TIMEOUT : IDLE_TIMEOUT,
+        .idleTimeout = is_in_vm ? vm_timeout : IDLE_TIMEOUT,
         .headOffset = HEAD_OFFSET,
         .tailOffset = TAIL_OFFSET,
         .statusOffset = STATUS_OFFSET,

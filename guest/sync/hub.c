@@ -23,8 +23,10 @@ static void guard_forks(void)
 
 void vsp_hub_init(struct vsp_hub *hub, struct vsp_channel *channel, VkDevice device)
 {
-    *hub = (struct vsp_hub){
-        .channel = channel, .device = device, .watcher = {.wake_fd = -1}, .keeper = {.fd = -1}};
+    *hub = (struct vsp_hub){.channel = channel,
+                            .device = device,
+                            .watcher = {.wake_fd = -1, .spent_fd = -1},
+                            .keeper = {.fd = -1}};
     pthread_mutex_init(&hub->lock, NULL);
     vsp_list_init(&hub->timelines);
     if (vsp_transport_is_inherited(vsp_hub_transport(hub)))

@@ -64,7 +64,7 @@ static VkResult create(struct vsp_timeline *timeline, unsigned limit, struct fen
 static void destroy(struct vsp_timeline *timeline, struct fence *fence)
 {
     vsp_list_remove(&fence->link);
-    vsp_fd_close(&fence->fd);
+    vsp_watcher_discard(timeline->hub, fence->fd);
     pending_in_process--;
     timeline->hub->kept += fence->is_exported;
     free(fence);

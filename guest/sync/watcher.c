@@ -83,6 +83,8 @@ static void *run(void *data)
         if (agenda.kick_at != VSP_FOREVER)
             timeout = VSP_MIN(timeout, agenda.kick_at - VSP_MIN(now, agenda.kick_at));
         watcher->wakes_at = timeout == VSP_FOREVER ? VSP_FOREVER : now + timeout;
+        if (!agenda.must_poll)
+            vsp_fd_close(&watcher->spent_fd);
         int processor = vsp_exporter_processor(&watcher->exporter, now);
         vsp_hub_unlock(hub);
 
@@ -129,6 +131,15 @@ void vsp_watcher_wake(struct vsp_hub *hub, bool is_urgent)
     }
 }
 
+void vsp_watcher_discard(struct vsp_hub *hub, int fd)
+{
+    struct vsp_watcher *watcher = &hub->watcher;
+    vsp_fd_close(&watcher->spent_fd);
+    watcher->spent_fd = fd;
+    if (watcher->wake_fd < 0)
+        vsp_fd_close(&watcher->spent_fd);
+}
+
 void vsp_watcher_stop(struct vsp_hub *hub)
 {
     struct vsp_watcher *watcher = &hub->watcher;
@@ -140,4 +151,5 @@ void vsp_watcher_stop(struct vsp_hub *hub)
         pthread_join(watcher->thread, NULL);
     }
     vsp_fd_close(&watcher->wake_fd);
+    vsp_fd_close(&watcher->spent_fd);
 }

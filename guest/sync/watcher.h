@@ -16,6 +16,7 @@ struct vsp_hub;
 struct vsp_watcher {
     pthread_t thread;
     int wake_fd; /* an eventfd, or -1 until the thread runs */
+    int spent_fd; /* to be closed, or -1 */
     bool must_stop;
     bool must_wake;      /* when the hub is unlocked */
     uint64_t wakes_at;   /* by itself; 0 while it is awake */
@@ -29,5 +30,11 @@ VkResult vsp_watcher_start(struct vsp_hub *hub);
 
 /* Under the hub's lock: there is something new to watch. Unless it is urgent, a while will do. */
 void vsp_watcher_wake(struct vsp_hub *hub, bool is_urgent);
+
+/*
+ * Under the hub's lock: takes over an fd that the watcher was attending to. Freeing a sync_file is
+ * slow, and would mostly delay a submit, so the watcher does it when it has time.
+ */
+void vsp_watcher_discard(struct vsp_hub *hub, int fd);
 
 void vsp_watcher_stop(struct vsp_hub *hub);
