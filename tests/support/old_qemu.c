@@ -2,14 +2,12 @@
  * Preloaded, this makes QEMU act as it did before 10.0.3: every fence goes on the device's one
  * global timeline, whatever its ring_idx.
  */
-#include <dlfcn.h>
-
+#include "tests/support/real_ioctl.h"
 #include "transport/virtgpu_ioctl.h"
 
 int drmIoctl(int fd, unsigned long request, void *argument)
 {
     if (request == VSP_IOCTL_VIRTGPU_EXECBUFFER)
         ((struct vsp_virtgpu_execbuffer *)argument)->flags &= ~VSP_VIRTGPU_EXECBUF_RING_IDX;
-    int (*real)(int, unsigned long, void *) = dlsym(RTLD_NEXT, "drmIoctl");
-    return real(fd, request, argument);
+    return vsp_real_ioctl(fd, request, argument);
 }

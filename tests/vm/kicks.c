@@ -2,9 +2,9 @@
  * When the host is kicked. This program's drmIoctl comes before libdrm's, and drops each kick, so
  * that QEMU's timer ends the fence. Only the least time between kicks is checked, never the most.
  */
-#include <dlfcn.h>
 #include <stdatomic.h>
 
+#include "tests/support/real_ioctl.h"
 #include "tests/support/scene.h"
 #include "tool/runner/case.h"
 #include "transport/virtgpu_ioctl.h"
@@ -34,8 +34,7 @@ int drmIoctl(int fd, unsigned long request, void *argument)
         note_kick();
         return 0;
     }
-    int (*real)(int, unsigned long, void *) = dlsym(RTLD_NEXT, "drmIoctl");
-    return real(fd, request, argument);
+    return vsp_real_ioctl(fd, request, argument);
 }
 
 /* Draws frames that are held for a while, until several have had `count` kicks. */

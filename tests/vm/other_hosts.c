@@ -2,13 +2,13 @@
  * Kernels and hosts that are not at hand, made from the real ones by changing what passes through
  * drmIoctl. This program's definition of it comes before libdrm's.
  */
-#include <dlfcn.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tests/support/real_ioctl.h"
 #include "tests/support/scene.h"
 #include "tool/runner/case.h"
 #include "transport/transport.h"
@@ -37,8 +37,7 @@ int drmIoctl(int fd, unsigned long request, void *argument)
         blobs_made++;
     }
 
-    int (*real)(int, unsigned long, void *) = dlsym(RTLD_NEXT, "drmIoctl");
-    int result = real(fd, request, argument);
+    int result = vsp_real_ioctl(fd, request, argument);
     if (request == VSP_IOCTL_VIRTGPU_GET_CAPS && host.change_capset)
         host.change_capset((void *)(uintptr_t)((struct vsp_virtgpu_get_caps *)argument)->addr);
     return result;
