@@ -76,7 +76,7 @@ case_files = {
   'unit/id_map': {'sources': files('../guest/id_map.c')},
   'vm/hostmem': {},
   'vm/memory_fd': {'hosts': '--stub'},
-  'vm/endurance': {'hosts': '--backports'},
+  'vm/endurance': {'deps': support, 'hosts': '--backports'},
   'vm/exporters': {'hosts': '--stub'},
   'vm/gates': {'hosts': '--stub', 'suites': ['tsan']},
   'vm/model': {'hosts': '--stub', 'suites': ['tsan'], 'sources': ['vm/model/world.c']},

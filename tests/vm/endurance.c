@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tool/client/client.h"
+#include "tests/support/scene.h"
 #include "tool/runner/case.h"
 #include "tool/runner/leaks.h"
 
@@ -134,6 +134,34 @@ VSP_TEST(export_and_import_cycles_leave_nothing_behind)
     VSP_EXPECT_EQ(after.threads, before.threads);
     VSP_EXPECT(after.bytes - before.bytes < SLACK_BYTES);
     vsp_gpu_finish(&gpu);
+}
+
+static int count_sync_files(void)
+{
+    glob_t fds;
+    VSP_EXPECT(glob("/proc/self/fd/*", 0, NULL, &fds) == 0);
+    int count = 0;
+    for (size_t i = 0; i < fds.gl_pathc; i++) {
+        char target[64] = "";
+        count += readlink(fds.gl_pathv[i], target, sizeof(target) - 1) > 0 &&
+                 !strcmp(target, "anon_inode:sync_file");
+    }
+    globfree(&fds);
+    return count;
+}
+
+VSP_TEST(an_idle_device_holds_no_sync_file)
+{
+    struct vsp_scene scene;
+    vsp_scene_open(&scene);
+    vsp_scene_submit(&scene);
+    VSP_EXPECT_EQ(count_sync_files(), 2); /* the application's, and the driver's */
+    vsp_scene_complete(&scene);
+    for (int waited = 0; count_sync_files(); waited += 10) {
+        VSP_EXPECT(waited < VSP_PATIENCE_MS);
+        vsp_sleep_ms(10);
+    }
+    vsp_scene_finish(&scene);
 }
 
 static int64_t count_wakes_of_other_threads(void)

@@ -1,11 +1,12 @@
 /*
- * A signal that reaches its syncobj only when the work has ended, since no virtio fence could be
- * made. This program's definitions come before libdrm's.
+ * A signal that reaches its syncobj only when the work has ended, since it has no virtio fence.
+ * This program's definitions come before libdrm's.
  */
 #include <dlfcn.h>
 #include <errno.h>
 #include <xf86drm.h>
 
+#include "tests/support/real_ioctl.h"
 #include "tool/client/client.h"
 #include "tool/runner/case.h"
 #include "transport/virtgpu_ioctl.h"
@@ -13,6 +14,8 @@
 static struct vsp_gpu gpu;
 static VkSemaphore gate;
 static int empty_exports;
+static _Thread_local bool ends_work_when_sent;
+static _Thread_local int own_signals;
 
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
 int drmIoctl(int fd, unsigned long request, void *argument)
@@ -23,8 +26,19 @@ int drmIoctl(int fd, unsigned long request, void *argument)
         errno = EMFILE;
         return -1;
     }
-    int (*real)(int, unsigned long, void *) = dlsym(RTLD_NEXT, "drmIoctl");
-    return real(fd, request, argument);
+    int result = vsp_real_ioctl(fd, request, argument);
+    if (request == VSP_IOCTL_VIRTGPU_EXECBUFFER && ends_work_when_sent) {
+        ends_work_when_sent = false;
+        VSP_VK(vkQueueWaitIdle(gpu.queue));
+    }
+    return result;
+}
+
+int drmSyncobjSignal(int fd, const uint32_t *handles, uint32_t handle_count)
+{
+    int (*real)(int, const uint32_t *, uint32_t) = dlsym(RTLD_NEXT, "drmSyncobjSignal");
+    own_signals++;
+    return real(fd, handles, handle_count);
 }
 
 /* Ends the work just after the driver has found the syncobj empty. */
@@ -54,6 +68,23 @@ VSP_TEST(a_signal_that_comes_during_an_export_is_exported)
     VSP_EXPECT(vsp_fd_ready(fd, 0));
     vsp_close(fd);
     vkDestroySemaphore(gpu.device, gate, NULL);
+    vkDestroyFence(gpu.device, fence, NULL);
+    vsp_gpu_finish(&gpu);
+}
+
+/* The ring has gone to sleep, so the submit wakes it with an ioctl, in which the work ends. */
+VSP_TEST(a_submit_that_its_work_overtakes_makes_the_signal_itself)
+{
+    vsp_gpu_init(&gpu, NULL);
+    VkFence fence = vsp_make_fence(&gpu, VSP_OPAQUE_FD, false);
+    vsp_commands_run(&gpu, vsp_commands_begin(&gpu));
+    vsp_sleep_ms(1000);
+
+    ends_work_when_sent = true;
+    VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.fence = fence}));
+    VSP_EXPECT(!ends_work_when_sent);
+    VSP_EXPECT_EQ(own_signals, 1);
+    VSP_VK(vkGetFenceStatus(gpu.device, fence));
     vkDestroyFence(gpu.device, fence, NULL);
     vsp_gpu_finish(&gpu);
 }
