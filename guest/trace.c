@@ -39,7 +39,10 @@ static struct {
     size_t used;
 } trace = {.lock = PTHREAD_MUTEX_INITIALIZER, .fd = -1};
 
-/* One event, with its track's name and its arrows. All zero, it takes no memory until used. */
+/*
+ * One event, with its track's name and its arrows, under the same lock. It stands apart since, all
+ * zero, it takes no memory until it is used.
+ */
 static char event_text[3 * MAX_ESCAPED_NAME + 2048];
 
 VSP_PRINTF(1) static void print(const char *format, ...)
