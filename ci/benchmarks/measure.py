@@ -30,8 +30,10 @@ _FLOORS = {
     **{(VM, name): "bench-export-floor" for name in ("export", "export-work")},
 }
 # These lie nearer to their bars than one run does to the next. More rounds would not help: a run
-# keeps its processes, and its guess at how much work takes 3 ms. So they get several runs.
-_CLOSE = {"export", "export-work", "wait", "record", "record-submit", "buffer", "descriptor"}
+# keeps its processes, their addresses, and its guess at how much work takes 3 ms. So they get
+# several runs.
+_CLOSE = {"export", "export-work", "wait", "record", "record-submit", "buffer", "descriptor",
+          "resident", "scale-commands", "scale-threads"}
 _CLOSE_RUNS = 7
 # Less growth than this is lost in the allocator's own steps.
 _LEAST_GROWTH = 128 * 1024
@@ -57,12 +59,13 @@ PROGRAMS = {
 }
 NAMES = (*BARS, *PROGRAMS, *SCALING, DEAD_HOST)
 
-# What `vesper bench` gives for one workload: Vesper's row, Mesa's, and perhaps lavapipe's.
+# What `vesper bench` gives for one workload: Vesper's row, Mesa's, and perhaps lavapipe's; or
+# Vesper's at two sizes.
 Rows = list[dict[str, Any]]
 
 
 def middle_runs(runs: Sequence[dict[str, Rows]]) -> dict[str, Rows]:
-    """For each workload that no run failed, the run with the median ratio of Vesper to Mesa."""
+    """For each workload that no run failed, the run with the median ratio of its rows."""
     return {name: sorted((run[name] for run in runs),
                          key=lambda rows: rows[0]["median"] / rows[1]["median"])[len(runs) // 2]
             for name in runs[0] if all(name in run for run in runs)}
@@ -135,13 +138,17 @@ class Bench:
         return {name: [row for row in rows if row["name"] == name]
                 for name in names if name not in failed}
 
+    def _settled(self, names: list[str], drivers: list[str]) -> dict[str, Rows]:
+        """The same, with several runs for the close calls."""
+        close = [name for name in names if name in _CLOSE]
+        rows = {**self._workloads([name for name in names if name not in _CLOSE], drivers),
+                **middle_runs([self._workloads(close, drivers) for _ in range(_CLOSE_RUNS)])}
+        return {name: rows[name] for name in names if name in rows}
+
     def _beside_mesa(self) -> None:
         names = self._chosen(list(BARS))
-        others = [name for name in names if name not in _NO_LIMIT | _CLOSE]
-        close = [name for name in names if name in _CLOSE]
-        rows = {**self._workloads(others, self._drivers),
-                **middle_runs([self._workloads(close, self._drivers) for _ in range(_CLOSE_RUNS)]),
-                **self._workloads([name for name in names if name in _NO_LIMIT], self._drivers[:2])}
+        rows = {**self._settled([name for name in names if name not in _NO_LIMIT], self._drivers),
+                **self._settled([name for name in names if name in _NO_LIMIT], self._drivers[:2])}
         for name in filter(rows.__contains__, names):
             ours, mesa, *direct = rows[name]
             lower, upper = ours["quartiles"]
@@ -161,7 +168,7 @@ class Bench:
         return float(result.stdout) * cost
 
     def _scaling(self) -> None:
-        for name, (small, large) in self._workloads(self._chosen(SCALING), ["vesper"]).items():
+        for name, (small, large) in self._settled(self._chosen(SCALING), ["vesper"]).items():
             sizes = f"{small['size']:,} and {large['size']:,}"
             self.results.scaling.append(Figure(
                 name, f"{small['summary']}, at {sizes}", self.transport, "ns", large["median"],
