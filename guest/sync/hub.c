@@ -25,7 +25,7 @@ void vsp_hub_init(struct vsp_hub *hub, struct vsp_channel *channel, VkDevice dev
 {
     *hub = (struct vsp_hub){.channel = channel,
                             .device = device,
-                            .watcher = {.wake_fd = -1, .spent_fd = -1},
+                            .watcher = VSP_WATCHER_INITIALIZER,
                             .keeper = {.fd = -1}};
     pthread_mutex_init(&hub->lock, NULL);
     vsp_list_init(&hub->timelines);

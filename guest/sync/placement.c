@@ -1,8 +1,11 @@
 #include "sync/placement.h"
 
-#include <stdio.h>
+#include <fcntl.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
+
+#include "os.h"
 
 static void judge(struct vsp_exporter *exporter, uint64_t now, uint64_t export_time)
 {
@@ -13,11 +16,15 @@ static void judge(struct vsp_exporter *exporter, uint64_t now, uint64_t export_t
     uint64_t work = used - VSP_MIN(used, export_time - exporter->export_time);
     uint64_t elapsed = now - exporter->judged_at;
     uint64_t rest = elapsed - VSP_MIN(elapsed, used);
+    bool is_busy = work >= 2 * rest || work >= VSP_PLACEMENT_PERIOD * VSP_PLACEMENT_MAX_WORK;
 
-    /* A real-time thread that began to spin would never let the watcher run. */
-    exporter->is_light = is_known && work < 2 * rest &&
-                         work < VSP_PLACEMENT_PERIOD * VSP_PLACEMENT_MAX_WORK &&
-                         sched_getscheduler(0) == SCHED_OTHER;
+    /*
+     * One busy period may be a start-up or a stall, and is not worth two moves. A real-time thread
+     * that began to spin would never let the watcher run.
+     */
+    exporter->is_light =
+        is_known && !(is_busy && exporter->was_busy) && sched_getscheduler(0) == SCHED_OTHER;
+    exporter->was_busy = is_known && is_busy;
     exporter->cpu_time = cpu_time;
     exporter->export_time = export_time;
     exporter->judged_at = now;
@@ -47,17 +54,14 @@ int vsp_exporter_processor(const struct vsp_exporter *exporter, uint64_t now)
 }
 
 /* A seccomp filter may kill the process for sched_setaffinity(), or for asking prctl() this. */
-static bool may_be_filtered(void)
+static bool may_be_filtered(struct vsp_placement *placement)
 {
-    FILE *status = fopen("/proc/thread-self/status", "re");
-    if (!status)
-        return true;
-    char line[64];
-    bool is_free = false;
-    while (!is_free && fgets(line, sizeof(line), status))
-        is_free = !strcmp(line, "Seccomp:\t0\n");
-    fclose(status);
-    return !is_free;
+    static const char unfiltered[] = "\nSeccomp:\t0\n";
+    char status[4096];
+    if (placement->status_fd < 0)
+        placement->status_fd = vsp_fd_keep(open("/proc/thread-self/status", O_RDONLY | O_CLOEXEC));
+    ssize_t size = pread(placement->status_fd, status, sizeof(status), 0);
+    return size < 0 || !memmem(status, (size_t)size, unfiltered, strlen(unfiltered));
 }
 
 void vsp_placement_move(struct vsp_placement *placement, int processor)
@@ -66,7 +70,7 @@ void vsp_placement_move(struct vsp_placement *placement, int processor)
         return;
     placement->processor = processor;
     /* A sandbox may close around a process at any time, and never opens again. */
-    placement->is_forbidden = placement->is_forbidden || may_be_filtered();
+    placement->is_forbidden = placement->is_forbidden || may_be_filtered(placement);
 
     cpu_set_t current;
     if (placement->is_forbidden || sched_getaffinity(0, sizeof(current), &current))
@@ -81,4 +85,9 @@ void vsp_placement_move(struct vsp_placement *placement, int processor)
     }
     if (sched_setaffinity(0, sizeof(current), &placement->chosen))
         placement->chosen = current;
+}
+
+void vsp_placement_finish(struct vsp_placement *placement)
+{
+    vsp_fd_close(&placement->status_fd);
 }

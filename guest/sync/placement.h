@@ -31,6 +31,7 @@ struct vsp_exporter {
     uint64_t exported_at;
     uint64_t judged_at;
     uint64_t cpu_time, export_time; /* when it was judged */
+    bool was_busy;                  /* in the period before that */
     bool is_light;
     unsigned moves_left;
     int processor;
@@ -45,13 +46,17 @@ void vsp_exporter_note(struct vsp_exporter *exporter, uint64_t now, uint64_t exp
 /* Where the watcher should run. */
 int vsp_exporter_processor(const struct vsp_exporter *exporter, uint64_t now);
 
-/* One thread's own. It starts as all zero, on VSP_ANY_PROCESSOR. */
+/* One thread's own. */
 struct vsp_placement {
     int processor;
+    int status_fd; /* its file in /proc, which takes longer to open than to read; or -1 */
     bool is_forbidden;
     cpu_set_t allowed; /* by the application, or its user */
     cpu_set_t chosen;
 };
 
+#define VSP_PLACEMENT_INITIALIZER {.processor = VSP_ANY_PROCESSOR, .status_fd = -1}
+
 /* Moves the calling thread, if it may go there. */
 void vsp_placement_move(struct vsp_placement *placement, int processor);
+void vsp_placement_finish(struct vsp_placement *placement);

@@ -61,7 +61,6 @@ static void *run(void *data)
 {
     struct vsp_hub *hub = data;
     struct vsp_watcher *watcher = &hub->watcher;
-    struct vsp_placement placement = {.processor = VSP_ANY_PROCESSOR};
     uint64_t kept = 0;
 
     vsp_hub_lock(hub);
@@ -89,7 +88,7 @@ static void *run(void *data)
         vsp_hub_unlock(hub);
 
         eventfd_t wakes;
-        vsp_placement_move(&placement, processor);
+        vsp_placement_move(&watcher->placement, processor);
         vsp_sleep(agenda.fds, agenda.count, timeout);
         if (agenda.fds[0].revents)
             eventfd_read(agenda.fds[0].fd, &wakes);
@@ -152,4 +151,5 @@ void vsp_watcher_stop(struct vsp_hub *hub)
     }
     vsp_fd_close(&watcher->wake_fd);
     vsp_fd_close(&watcher->spent_fd);
+    vsp_placement_finish(&watcher->placement);
 }

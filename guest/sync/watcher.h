@@ -15,15 +15,19 @@ struct vsp_hub;
 /* Under the hub's lock. */
 struct vsp_watcher {
     pthread_t thread;
-    int wake_fd; /* an eventfd, or -1 until the thread runs */
+    int wake_fd;  /* an eventfd, or -1 until the thread runs */
     int spent_fd; /* to be closed, or -1 */
     bool must_stop;
     bool must_wake;      /* when the hub is unlocked */
     uint64_t wakes_at;   /* by itself; 0 while it is awake */
     uint64_t busy_since; /* it polls less often as this recedes */
     struct vsp_exporter exporter;
-    _Atomic uint64_t export_time; /* the total; it needs no lock */
+    _Atomic uint64_t export_time;   /* the total; it needs no lock */
+    struct vsp_placement placement; /* the thread's own; nor does this */
 };
+
+#define VSP_WATCHER_INITIALIZER \
+    {.wake_fd = -1, .spent_fd = -1, .placement = VSP_PLACEMENT_INITIALIZER}
 
 /* Under the hub's lock. It may be running already. */
 VkResult vsp_watcher_start(struct vsp_hub *hub);

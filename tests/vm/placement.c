@@ -19,6 +19,7 @@
 
 #define BOTH 3
 #define TO_BE_JUDGED (VSP_PLACEMENT_PERIOD + 1)
+#define TO_BE_LEFT (2 * VSP_PLACEMENT_PERIOD)
 
 static void allow(unsigned mask)
 {
@@ -100,15 +101,15 @@ VSP_TEST(time_within_exports_is_neither_work_nor_rest)
     make_light(&exporter);
     export_cost = 4 * VSP_PLACEMENT_MAX_WORK;
     uint64_t work = export_cost + VSP_PLACEMENT_MAX_WORK / 2;
-    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD, work, VSP_PLACEMENT_MAX_WORK), 1);
-    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD, work, 0), VSP_ANY_PROCESSOR);
+    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_LEFT, work, VSP_PLACEMENT_MAX_WORK), 1);
+    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_LEFT, work, 0), VSP_ANY_PROCESSOR);
 }
 
 VSP_TEST(an_exporter_that_never_rests_is_left)
 {
     struct vsp_exporter exporter = {0};
     make_light(&exporter);
-    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_JUDGED, VSP_PLACEMENT_MAX_WORK / 4, 0),
+    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_LEFT, VSP_PLACEMENT_MAX_WORK / 4, 0),
                   VSP_ANY_PROCESSOR);
 }
 
@@ -116,8 +117,17 @@ VSP_TEST(an_exporter_with_long_frames_is_left)
 {
     struct vsp_exporter exporter = {0};
     make_light(&exporter);
-    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_JUDGED, VSP_PLACEMENT_MAX_WORK, VSP_SECOND),
+    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_LEFT, VSP_PLACEMENT_MAX_WORK, VSP_SECOND),
                   VSP_ANY_PROCESSOR);
+}
+
+VSP_TEST(a_lone_busy_period_is_forgiven)
+{
+    struct vsp_exporter exporter = {0};
+    allow(1 << 1);
+    VSP_EXPECT_EQ(run_exports(&exporter, TO_BE_JUDGED, VSP_SECOND, 0), 1);
+    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD, 0, VSP_SECOND), 1);
+    VSP_EXPECT_EQ(run_exports(&exporter, VSP_PLACEMENT_PERIOD, VSP_SECOND, 0), 1);
 }
 
 VSP_TEST(a_real_time_exporter_is_left)
@@ -151,21 +161,23 @@ static unsigned move(struct vsp_placement *placement, int processor)
 
 VSP_TEST(a_thread_moves_and_is_let_go)
 {
-    struct vsp_placement placement = {.processor = VSP_ANY_PROCESSOR};
+    struct vsp_placement placement = VSP_PLACEMENT_INITIALIZER;
     allow(BOTH);
     VSP_EXPECT_EQ(move(&placement, 1), 1 << 1);
     VSP_EXPECT_EQ(move(&placement, 0), 1 << 0);
     VSP_EXPECT_EQ(move(&placement, VSP_ANY_PROCESSOR), BOTH);
+    vsp_placement_finish(&placement);
 }
 
 VSP_TEST(an_affinity_from_outside_is_kept)
 {
-    struct vsp_placement placement = {.processor = VSP_ANY_PROCESSOR};
+    struct vsp_placement placement = VSP_PLACEMENT_INITIALIZER;
     allow(BOTH);
     VSP_EXPECT_EQ(move(&placement, 1), 1 << 1);
     allow(1 << 0);
     VSP_EXPECT_EQ(move(&placement, VSP_ANY_PROCESSOR), 1 << 0);
     VSP_EXPECT_EQ(move(&placement, 1), 1 << 0);
+    vsp_placement_finish(&placement);
 }
 
 VSP_TEST(a_filter_that_kills_for_a_move_is_not_tripped)
@@ -177,12 +189,13 @@ VSP_TEST(a_filter_that_kills_for_a_move_is_not_tripped)
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     struct sock_fprog filter = {VSP_LENGTH(rules), rules};
-    struct vsp_placement placement = {.processor = VSP_ANY_PROCESSOR};
+    struct vsp_placement placement = VSP_PLACEMENT_INITIALIZER;
     allow(BOTH);
     VSP_EXPECT_EQ(move(&placement, 1), 1 << 1);
     VSP_SYS(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
     VSP_SYS(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter));
     VSP_EXPECT_EQ(move(&placement, 0), 1 << 1);
+    vsp_placement_finish(&placement);
 }
 
 static int count_threads_kept_to(int processor)
