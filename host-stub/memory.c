@@ -12,6 +12,12 @@
 
 #define DMA_BUF VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT
 
+/*
+ * Llvmpipe draws four rows at a time, but asks for no more than pitch times height if it is given a
+ * layout. So private memory follows each mapping: three of the longest rows fit.
+ */
+#define OVERRUN (1U << 20)
+
 struct vsp_stub_memory *vsp_stub_memory_find(struct vsp_stub_device *device, VkDeviceMemory handle)
 {
     uint64_t key = (uint64_t)handle;
@@ -23,7 +29,7 @@ void vsp_stub_memory_release(void *memory)
 {
     struct vsp_stub_memory *released = memory;
     if (released->map != MAP_FAILED)
-        munmap(released->map, released->size);
+        munmap(released->map, released->size + OVERRUN);
     if (released->fd >= 0)
         close(released->fd);
     free(released);
@@ -38,9 +44,14 @@ static VkResult back_memory(struct vsp_stub_memory *memory, const VkImportMemory
     } else {
         memory->fd = vsp_stub_dma_buf(memory->size);
     }
+    const int access = PROT_READ | PROT_WRITE;
     if (memory->fd >= 0)
-        memory->map = mmap(NULL, memory->size, PROT_READ | PROT_WRITE, MAP_SHARED, memory->fd, 0);
-    return memory->map == MAP_FAILED ? VK_ERROR_OUT_OF_DEVICE_MEMORY : VK_SUCCESS;
+        memory->map =
+            mmap(NULL, memory->size + OVERRUN, access, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    bool is_mapped =
+        memory->map != MAP_FAILED && mmap(memory->map, memory->size, access, MAP_SHARED | MAP_FIXED,
+                                          memory->fd, 0) != MAP_FAILED;
+    return is_mapped ? VK_SUCCESS : VK_ERROR_OUT_OF_DEVICE_MEMORY;
 }
 
 /* An imported host pointer cannot be dedicated, and lavapipe makes nothing of dedication or of
