@@ -49,6 +49,8 @@ _WAYLAND_SOCKET = "/run/user-0/wayland-1"
 _X11 = {"DISPLAY": ":0"}
 _X11_SOCKET = "/tmp/.X11-unix/X0"
 _WESTON = "weston --backend=drm --config=$PWD/weston.ini"
+# Its Vulkan renderer leaks a sync_file in each frame, on Mesa's driver too.
+_WESTON_ON_VULKAN = f"prlimit --nofile=65536 {_WESTON} --renderer=vulkan"
 
 
 def _sway(name: str, what: str, env: Env, *, has_gbm: bool = False, refusal: str = "") -> Row:
@@ -66,9 +68,10 @@ ROWS = [
     Row("xorg", "Xorg with glamor on virgl", "xcb",
         "/usr/lib/xorg/Xorg :0 vt1 -config $PWD/xorg.conf -noreset -novtswitch -sharevts -s 0",
         _X11_SOCKET, client_env=_X11, may_tear=True),
-    # This renderer leaks a sync_file in each frame, on Mesa's driver too.
-    Row("weston-vulkan", "Weston on Vulkan, Zink's GBM", "wayland",
-        f"prlimit --nofile=65536 {_WESTON} --renderer=vulkan", _WAYLAND_SOCKET, ZINK, _WAYLAND),
+    Row("weston-vulkan", "Weston on Vulkan, Zink's GBM", "wayland", _WESTON_ON_VULKAN,
+        _WAYLAND_SOCKET, ZINK, _WAYLAND),
+    Row("xwayland-zink", "Xwayland on Zink, on that Weston", "xcb",
+        f"{_WESTON_ON_VULKAN} --xwayland", _X11_SOCKET, ZINK, _X11),
     SWAY,
     _sway("sway-refused", "virgl's GBM", {}, refusal="MESA_LOADER_DRIVER_OVERRIDE=zink"),
     Row("gamescope", "gamescope, Zink's GBM", "xcb",
@@ -79,4 +82,5 @@ ROWS = [
         may_blank=True),
     Row("console", "no desktop", "display", may_copy=True),
     _sway("sway-gbm", "virgl's GBM, shared by the host", {}, has_gbm=True),
+    Row("console-gbm", "no desktop, and that GBM", "display", has_gbm=True, may_copy=True),
 ]

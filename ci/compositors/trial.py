@@ -1,11 +1,13 @@
 """Runs one row: starts its desktop, and shows each client on it in turn."""
 
 import re
+import shlex
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from rig import bundles
 from rig.util import Env
 
 from . import rows, showcase
@@ -14,7 +16,7 @@ from .judges import Failure, Judge, Moving, Numbered
 from .picture import Picture
 from .rows import Row
 
-CLIENTS = ("vkcube", "zink", "frames")
+CLIENTS = ("vkcube", "zink", "frames", "vkmark")
 _GLANCE = 0.25
 _PATH = re.compile(r"^vesper: info: swapchain of .*?, by (.*)$", re.MULTILINE)
 _GLMARK2 = {"wayland": "glmark2-wayland", "xcb": "glmark2"}
@@ -28,6 +30,8 @@ class Settings:
     screenshot: Path | None
     # Only Vesper says which path it takes.
     is_vesper: bool
+    # The host has no stub, and so no dma-bufs.
+    is_plain: bool
     # How many seconds anything may go without progress.
     patience: float
 
@@ -60,6 +64,13 @@ def _zink_client(system: str) -> Client:
                   Moving("bB"), rows.ZINK, proof="zink Vulkan")
 
 
+def _vkmark(row: Row) -> Client:
+    """With no options it drives KMS, and imports GBM's buffers. Its fifth scene is blue."""
+    script = f"cp -rsn {bundles.vkmark()}/usr /; exec stdbuf -oL vkmark"
+    return Client("vkmark", shlex.join(["sh", "-c", script]), Moving("bB"),
+                  {} if row.has_gbm else rows.ZINK, proof="[texture]", has_swapchain=False)
+
+
 def _clients(row: Row, settings: Settings) -> list[Client]:
     early = " early" if settings.is_early else ""
     clients = [
@@ -68,6 +79,8 @@ def _clients(row: Row, settings: Settings) -> list[Client]:
         Client("frames", f"numbered-frames {row.system} {settings.frames}{early}",
                Numbered(settings.frames, may_tear=row.may_tear, may_blank=row.may_blank)),
     ]
+    if row.system == "display" and "vkmark" in settings.clients:
+        clients.append(_vkmark(row))
     return [client for client in clients if client.name in settings.clients]
 
 
@@ -149,7 +162,8 @@ class Trial:
     def _expect_path(self, paths: list[str]) -> None:
         if not paths:
             raise Failure("the driver named no path")
-        if not self._row.may_copy and any("copied" in path for path in paths):
+        may_copy = self._row.may_copy or self._settings.is_plain
+        if not may_copy and any("copied" in path for path in paths):
             raise Failure("the CPU copies its frames")
 
     def _expect_refusal(self) -> Line:

@@ -92,6 +92,13 @@ def backports_qemu(guest: Guest) -> Path:
                   lambda target: unpack("trixie-backports", target, lambda _: [guest.qemu, *_QEMU]))
 
 
+def vkmark() -> Path:
+    """Debian 13's, for Debian testing, which has none. Its files must be linked into a guest."""
+    packages = ["vkmark", "libassimp5", "libdraco8", "libminizip1t64", "libpugixml1v5"]
+    return cached(CACHE / "vkmark", "fetching vkmark from Debian 13",
+                  lambda target: unpack(DEBIAN_13.suite, target, lambda _: packages))
+
+
 def threaded_renderer() -> Path:
     """Returns the prefix of the root's virglrenderer, built with a thread for each context."""
     suite = (TESTING if is_testing() else DEBIAN_13).suite
