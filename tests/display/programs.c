@@ -52,7 +52,7 @@ static void watch_and_kill(const char *const *arguments, struct vsp_subject subj
     vsp_screen_await_colour(VSP_CONSOLE_RED);
 }
 
-/* With no options it drives KMS by itself, and imports GBM's buffers. */
+/* With no options it needs dma-bufs: ci/desktops runs it so. */
 VSP_TEST(vkmark_shows_its_horse_and_the_console_survives_its_death)
 {
     watch_and_kill((const char *[]){"vkmark", "--winsys", "display", "--benchmark", "vertex",
