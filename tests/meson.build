@@ -61,7 +61,7 @@ subdir('fuzz')
 subdir('trace')
 subdir('tool')
 
-foreach name : ['judges', 'layers', 'matrix', 'verdicts']
+foreach name : ['judges', 'layers', 'manual', 'matrix', 'verdicts']
   test(
     'unit' / name,
     python,

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from . import layers, runner
+from . import layers, manual, runner
 from .build import Build, home
 from .report import Report, Verdict
 from .util import CACHE, CHECKOUT, JOBS, Argv, RigError, attempt, run
@@ -37,7 +37,8 @@ def _files(paths: Iterable[Path]) -> Iterator[Path]:
 
 
 def _language(path: Path) -> str:
-    by_suffix = {".c": "c", ".h": "c", ".py": "python", ".sh": "shell", ".bash": "shell"}
+    by_suffix = {".c": "c", ".h": "c", ".py": "python", ".sh": "shell", ".bash": "shell",
+                 ".md": "markdown"}
     if path.suffix in by_suffix:
         return by_suffix[path.suffix]
     with (CHECKOUT / path).open("rb") as file:
@@ -55,6 +56,11 @@ def _findings(argv: Argv) -> str:
 def _length(files: Sequence[Path]) -> str:
     return "".join(f"{path}: more than {_MOST_LINES} lines: give it one job\n" for path in files
                    if (CHECKOUT / path).read_text().count("\n") > _MOST_LINES)
+
+
+def _manual(files: Sequence[Path]) -> str:
+    return "".join(f"{path}:{line}\n" for path in files
+                   for line in manual.findings(CHECKOUT / path))
 
 
 def _layers(files: Sequence[Path]) -> str:
@@ -140,6 +146,7 @@ def check(paths: Iterable[Path], report: Report, *, fix: bool = False) -> None:
 
     linters = {
         "length": (_length, files["c"] + files["python"]),
+        "manual": (_manual, files["markdown"]),
         "clang-format": (tool("clang-format", "--Werror", "-i" if fix else "-n"), files["c"]),
         "shellcheck": (tool("shellcheck"), files["shell"]),
         "flake8": (tool("flake8"), files["python"]),
