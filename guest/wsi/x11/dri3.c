@@ -35,6 +35,17 @@ static uint32_t query_capabilities(const struct vsp_swapchain *chain)
     return capabilities;
 }
 
+/* Neither answer changes, so a resize does not ask again. */
+static void learn_server(const struct vsp_swapchain *chain)
+{
+    struct vsp_x11_window *window = vsp_x11_window_of(chain);
+    if (window->dri3.is_known)
+        return;
+    window->dri3.has_modifiers = knows_modifiers(chain->server->connection);
+    window->dri3.capabilities = query_capabilities(chain);
+    window->dri3.is_known = true;
+}
+
 /* The window's modifiers can be flipped to. The screen's others are copied by the server. */
 static void offer_modifiers(const struct vsp_swapchain *chain, struct vsp_offer *offer)
 {
@@ -65,10 +76,12 @@ const char *vsp_x11_dri3_offer(struct vsp_swapchain *chain, struct vsp_offer *of
     if (vsp_x11_must_fill_alpha(chain))
         return "the swapchain is opaque and its window is not";
 
-    if (knows_modifiers(connection))
+    learn_server(chain);
+    const struct vsp_x11_window *window = vsp_x11_window_of(chain);
+    if (window->dri3.has_modifiers)
         offer_modifiers(chain, offer);
     vsp_offer_add(offer, DRM_FORMAT_MOD_INVALID, 1);
-    offer->has_explicit_sync = vsp_xcb.has_sync && (query_capabilities(chain) & CAPABILITY_SYNCOBJ);
+    offer->has_explicit_sync = vsp_xcb.has_sync && (window->dri3.capabilities & CAPABILITY_SYNCOBJ);
     offer->may_skip_points = true;
     return NULL;
 }
@@ -76,12 +89,13 @@ const char *vsp_x11_dri3_offer(struct vsp_swapchain *chain, struct vsp_offer *of
 VkResult vsp_x11_dri3_open(struct vsp_swapchain *chain)
 {
     struct vsp_x11_swapchain *state = chain->backend_data;
+    const struct vsp_x11_window *window = vsp_x11_window_of(chain);
     chain->route = "DRI3";
-    if (knows_modifiers(chain->server->connection))
+    if (window->dri3.has_modifiers)
         state->options |= XCB_PRESENT_OPTION_SUBOPTIMAL;
-    if (query_capabilities(chain) & CAPABILITY_MAY_TEAR)
+    if (window->dri3.capabilities & CAPABILITY_MAY_TEAR)
         state->options |= OPTION_MAY_TEAR;
-    return vsp_x11_window_of(chain)->events ? VK_SUCCESS : VK_ERROR_OUT_OF_HOST_MEMORY;
+    return window->events ? VK_SUCCESS : VK_ERROR_OUT_OF_HOST_MEMORY;
 }
 
 void vsp_x11_dri3_close(struct vsp_swapchain *chain)

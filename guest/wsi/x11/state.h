@@ -25,6 +25,11 @@ struct vsp_x11_window {
     struct vsp_native_window base;
     uint8_t depth; /* 0 until it is described */
     uint32_t formats;
+    struct {
+        bool is_known; /* from the first offer on, under the setup lock */
+        bool has_modifiers;
+        uint32_t capabilities; /* Present's */
+    } dri3;
 
     /* Present's events, while the window has a swapchain. */
     uint32_t swapchain_count; /* under the setup lock */
