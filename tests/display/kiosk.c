@@ -1,6 +1,5 @@
 #include "tests/display/kiosk.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 void vsp_kiosk_init(struct vsp_kiosk *kiosk, const char *stub)
@@ -22,21 +21,11 @@ void vsp_kiosk_init(struct vsp_kiosk *kiosk, const char *stub)
         "VK_KHR_present_wait",    "VK_EXT_swapchain_maintenance1",
         "VK_EXT_display_control", NULL,
     };
-    VkPhysicalDevicePresentIdFeaturesKHR id = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRESENT_ID_FEATURES_KHR, NULL, VK_TRUE};
-    VkPhysicalDevicePresentWaitFeaturesKHR wait = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRESENT_WAIT_FEATURES_KHR, &id, VK_TRUE};
-    const VkPhysicalDeviceSwapchainMaintenance1FeaturesEXT maintenance = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SWAPCHAIN_MAINTENANCE_1_FEATURES_EXT, &wait, VK_TRUE};
-    char engine[128];
-    snprintf(engine, sizeof(engine), "host-stub:%s", stub ? stub : "");
-
     setenv("VESPER_LOG", "info", 1);
     *kiosk = (struct vsp_kiosk){0};
-    vsp_gpu_init(&kiosk->gpu, &(struct vsp_gpu_options){.instance_extensions = instance_extensions,
-                                                        .extensions = extensions,
-                                                        .features = &maintenance,
-                                                        .engine_name = stub ? engine : NULL});
+    vsp_presenter_init_gpu(&kiosk->gpu, stub,
+                           (struct vsp_gpu_options){.instance_extensions = instance_extensions,
+                                                    .extensions = extensions});
     VkDisplayPropertiesKHR properties = {0};
     VSP_VK(
         vkGetPhysicalDeviceDisplayPropertiesKHR(kiosk->gpu.physical, &(uint32_t){1}, &properties));

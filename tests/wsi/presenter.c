@@ -6,6 +6,23 @@
 
 #include "tests/wsi/pattern.h"
 
+void vsp_presenter_init_gpu(struct vsp_gpu *gpu, const char *stub, struct vsp_gpu_options options)
+{
+    VkPhysicalDeviceDynamicRenderingFeatures rendering = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DYNAMIC_RENDERING_FEATURES, NULL, VK_TRUE};
+    VkPhysicalDevicePresentIdFeaturesKHR id = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRESENT_ID_FEATURES_KHR, &rendering, VK_TRUE};
+    VkPhysicalDevicePresentWaitFeaturesKHR wait = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRESENT_WAIT_FEATURES_KHR, &id, VK_TRUE};
+    const VkPhysicalDeviceSwapchainMaintenance1FeaturesEXT maintenance = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SWAPCHAIN_MAINTENANCE_1_FEATURES_EXT, &wait, VK_TRUE};
+    char engine[128];
+    snprintf(engine, sizeof(engine), "host-stub:%s", stub ? stub : "");
+    options.features = &maintenance;
+    options.engine_name = stub ? engine : NULL;
+    vsp_gpu_init(gpu, &options);
+}
+
 static void init_gpu(struct vsp_gpu *gpu, const char *stub, uint32_t queue_count)
 {
     static const char *const instance_extensions[] = {
@@ -25,21 +42,10 @@ static void init_gpu(struct vsp_gpu *gpu, const char *stub, uint32_t queue_count
         "VK_KHR_present_wait",        "VK_EXT_swapchain_maintenance1",
         "VK_EXT_hdr_metadata",        NULL,
     };
-    VkPhysicalDeviceDynamicRenderingFeatures rendering = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DYNAMIC_RENDERING_FEATURES, NULL, VK_TRUE};
-    VkPhysicalDevicePresentIdFeaturesKHR id = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRESENT_ID_FEATURES_KHR, &rendering, VK_TRUE};
-    VkPhysicalDevicePresentWaitFeaturesKHR wait = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRESENT_WAIT_FEATURES_KHR, &id, VK_TRUE};
-    const VkPhysicalDeviceSwapchainMaintenance1FeaturesEXT maintenance = {
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SWAPCHAIN_MAINTENANCE_1_FEATURES_EXT, &wait, VK_TRUE};
-    char engine[128];
-    snprintf(engine, sizeof(engine), "host-stub:%s", stub ? stub : "");
-    vsp_gpu_init(gpu, &(struct vsp_gpu_options){.instance_extensions = instance_extensions,
-                                                .extensions = extensions,
-                                                .features = &maintenance,
-                                                .queue_count = queue_count,
-                                                .engine_name = stub ? engine : NULL});
+    vsp_presenter_init_gpu(gpu, stub,
+                           (struct vsp_gpu_options){.instance_extensions = instance_extensions,
+                                                    .extensions = extensions,
+                                                    .queue_count = queue_count});
 }
 
 void vsp_presenter_init(struct vsp_presenter *presenter, const struct vsp_gpu *gpu,

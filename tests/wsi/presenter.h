@@ -27,6 +27,9 @@ struct vsp_presenter {
     } lanes[VSP_PRESENTER_MAX_IMAGES]; /* one for each image, made when it is first needed */
 };
 
+/* With the features that a presenter uses, whose extensions `options` must name. */
+void vsp_presenter_init_gpu(struct vsp_gpu *gpu, const char *stub, struct vsp_gpu_options options);
+
 /* Makes no swapchain yet. */
 void vsp_presenter_init(struct vsp_presenter *presenter, const struct vsp_gpu *gpu,
                         VkSurfaceKHR surface);
