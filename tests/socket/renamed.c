@@ -54,6 +54,37 @@ VSP_TEST(the_gpus_clock_is_read)
 }
 #endif
 
+#ifdef VK_KHR_index_type_uint8
+VSP_TEST(indices_of_one_byte_are_bound)
+{
+    const VkPhysicalDeviceIndexTypeUint8FeaturesKHR features = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_INDEX_TYPE_UINT8_FEATURES_KHR, NULL, VK_TRUE};
+    struct vsp_gpu gpu;
+    open_with(&gpu, "VK_KHR_index_type_uint8", &features);
+    struct vsp_mapped indices;
+    vsp_mapped_init(&indices, &gpu, 16);
+    VkCommandBuffer commands = vsp_commands_begin(&gpu);
+    vkCmdBindIndexBuffer(commands, indices.buffer, 1, VK_INDEX_TYPE_UINT8_KHR);
+    vsp_commands_run(&gpu, commands);
+    vsp_mapped_finish(&indices, &gpu);
+    vsp_gpu_finish(&gpu);
+}
+#endif
+
+#ifdef VK_KHR_robustness2
+VSP_TEST(a_null_vertex_buffer_is_bound)
+{
+    const VkPhysicalDeviceRobustness2FeaturesKHR features = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ROBUSTNESS_2_FEATURES_KHR, .nullDescriptor = VK_TRUE};
+    struct vsp_gpu gpu;
+    open_with(&gpu, "VK_KHR_robustness2", &features);
+    VkCommandBuffer commands = vsp_commands_begin(&gpu);
+    vkCmdBindVertexBuffers(commands, 0, 1, &(VkBuffer){VK_NULL_HANDLE}, &(VkDeviceSize){0});
+    vsp_commands_run(&gpu, commands);
+    vsp_gpu_finish(&gpu);
+}
+#endif
+
 VSP_TEST(an_attachment_is_not_loaded)
 {
 #ifndef VK_KHR_load_store_op_none
