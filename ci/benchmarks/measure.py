@@ -11,7 +11,7 @@ from rig.target import Command, Result, Target
 from rig.util import CHECKOUT, tail
 
 from .figures import SOCKET, Figure, Results
-from .presentations import CPU, PRESENTATIONS
+from .presentations import CPU, PRESENTATIONS, Presentation
 
 # The workloads of `vesper bench` that compare drivers.
 CALLS = ("export", "export-work", "submit", "submit-buffer", "wait", "wait-cpu", "queries",
@@ -86,23 +86,27 @@ class Bench:
             self.results.add(Figure(name, f"a {program.step} of {program.title}", self.transport),
                              costs)
 
-    def presentations(self, names: Sequence[str], turn: int) -> None:
-        """They must all need the same server, which is started once."""
-        runs = [(name, driver) for name in names for driver in self._drivers(name, turn)]
+    def present(self, server: Sequence[str], runs: Sequence[tuple[Presentation, str]]) -> list[str]:
+        """Starts the server once, for each workload on its driver. Returns what each printed."""
         script = ""
-        for name, driver in runs:
-            command = PRESENTATIONS[name].command(self.runner.env, driver, self.milliseconds,
-                                                  self.runner.timeout / 6)
-            script += f'echo "turn of {name} on {driver}"; {command} 2>&1; echo "status $?"\n'
-        result = self.execute(*PRESENTATIONS[names[0]].server, "sh", "-c", script,
-                              timeout=2 * self.runner.timeout)
+        for index, (workload, driver) in enumerate(runs):
+            command = workload.command(self.runner.env, driver, self.milliseconds,
+                                       self.runner.timeout / 6)
+            script += f'echo "run {index}"; {command} 2>&1; echo "status $?"\n'
+        result = self.execute(*server, "sh", "-c", script, timeout=2 * self.runner.timeout)
+        outputs = dict(re.findall(r"run (\d+)\n(.*?status \d+)\n", result.stdout, re.DOTALL))
+        return [outputs.get(str(index), f"it did not run:\n{result.stderr}")
+                for index in range(len(runs))]
+
+    def presentations(self, names: Sequence[str], turn: int) -> None:
+        """They must all need the same server."""
+        runs = [(name, driver) for name in names for driver in self._drivers(name, turn)]
+        outputs = self.present(PRESENTATIONS[names[0]].server,
+                               [(PRESENTATIONS[name], driver) for name, driver in runs])
         costs: dict[str, dict[str, tuple[float, float]]] = {name: {} for name in names}
-        for name, driver in runs:
-            output = re.search(f"turn of {name} on {driver}\n(.*?status \\d+)\n", result.stdout,
-                               re.DOTALL)
+        for (name, driver), output in zip(runs, outputs):
             try:
-                costs[name][driver] = PRESENTATIONS[name].read(
-                    driver, output[1] if output else f"it did not run:\n{result.stderr}")
+                costs[name][driver] = PRESENTATIONS[name].read(driver, output)
             except ValueError as error:
                 self._fail(name, driver, str(error))
         for name, pairs in costs.items():

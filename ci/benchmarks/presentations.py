@@ -12,6 +12,8 @@ from rig.util import CHECKOUT, Env, tail
 CPU = "-cpu"
 
 _WESTON = str(CHECKOUT / "tests/bench/with-weston")
+WESTON_ON_VULKAN = _WESTON, "vulkan"
+SIZES = (320, 240), (1920, 1080)
 _SYSTEMS = {"Wayland": "wayland", "X11": "xcb"}
 # What Vesper logs on each path.
 _PATHS = {"zero-copy": ": zero-copy", "blit": ": blitted to", "shm": ": copied "}
@@ -33,16 +35,17 @@ class Presentation:
     def server(self) -> tuple[str, ...]:
         """A command that runs its arguments beside the server."""
         if self.path == "zero-copy":
-            return _WESTON, "vulkan"
+            return WESTON_ON_VULKAN
         if (self.system, self.path) == ("X11", "shm"):
             return (str(SOURCES / "with-x11"),)
         return _WESTON, "gl"
 
     def command(self, env: Env, driver: str, milliseconds: int, timeout: float) -> str:
-        """Each driver chooses between the dma-buf paths, by what the server offers."""
-        settings = {**driver_settings(env, driver), "VESPER_LOG": "info", "VESPER_PRESENT": "shm"}
+        """Mesa chooses between the dma-buf paths by what the server offers."""
+        settings = {**driver_settings(env, driver), "VESPER_LOG": "info",
+                    "VESPER_PRESENT": "auto" if self.path == "zero-copy" else self.path}
         if self.path != "shm":
-            settings.update(VESPER_PRESENT="auto", MESA_VK_WSI_DEBUG="")
+            settings.update(MESA_VK_WSI_DEBUG="")
         return shlex.join(map(str, [
             "timeout", "--signal=KILL", timeout, "env",
             *(f"{name}={value}" for name, value in settings.items()),
@@ -58,9 +61,10 @@ class Presentation:
         return float(found[1]), float(found[2])
 
 
+ROUTES = [(system, path) for system in _SYSTEMS for path in _PATHS]
 PRESENTATIONS = {
     **{f"{system.lower()}-{path}-{size[1]}": Presentation(system, path, size)
-       for system in _SYSTEMS for path in _PATHS for size in ((320, 240), (1920, 1080))},
+       for system, path in ROUTES for size in SIZES},
     "x11-1-window": Presentation("X11", "shm", (64, 64)),
     "x11-32-windows": Presentation("X11", "shm", (64, 64), windows=32),
 }

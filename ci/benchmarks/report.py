@@ -2,7 +2,7 @@
 
 import re
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rig.util import RigError, print_table
@@ -21,18 +21,20 @@ def _number(ratio: float) -> str:
     return f"{ratio:.2f}" if ratio >= 0.01 else f"{ratio:.1g}"
 
 
-def _ratio(results: Results, name: str, transport: str, peer: str, *, spread: bool) -> str:
+def spread(ratios: Sequence[float]) -> str:
+    """The median, with the lowest and the highest."""
+    ends = f"{_number(min(ratios))}–{_number(max(ratios))}" if len(ratios) > 1 else "one turn"
+    return f"{_number(statistics.median(ratios))} ({ends})"
+
+
+def _ratio(results: Results, name: str, transport: str, peer: str, *,
+           is_brief: bool = False) -> str:
     figure = results.find(name, transport)
     if not figure or not (ratios := figure.ratios(peer)):
         failed = [driver for driver in ("vesper", peer)
                   if results.count_failures(name, transport, driver)]
         return f"{failed[0].capitalize()} failed" if failed else ""
-    text = _number(statistics.median(ratios))
-    if not spread:
-        return text
-    if len(ratios) == 1:
-        return f"{text} (one turn)"
-    return f"{text} ({_number(min(ratios))}–{_number(max(ratios))})"
+    return _number(statistics.median(ratios)) if is_brief else spread(ratios)
 
 
 def _titles(results: Results) -> dict[str, str]:
@@ -47,9 +49,9 @@ def table(results: Results) -> Table:
         return quantity(figure.cost, figure.unit) if figure else ""
 
     return [["name", "workload", "VM", "over Mesa", "socket", "over Mesa", "over lavapipe"],
-            *([name, title, cost(name, VM), _ratio(results, name, VM, "mesa", spread=True),
+            *([name, title, cost(name, VM), _ratio(results, name, VM, "mesa"),
                cost(name, SOCKET),
-               *(_ratio(results, name, SOCKET, peer, spread=True) for peer in ("mesa", "lavapipe"))]
+               *(_ratio(results, name, SOCKET, peer) for peer in ("mesa", "lavapipe"))]
               for name, title in _titles(results).items())]
 
 
@@ -64,7 +66,7 @@ def headline(results: Results) -> Table:
         rows += [(figure.name, f"**the {word} row:** {figure.title}") for word, figure in (
             ("best", min(compared, key=ratio)), ("worst", max(compared, key=ratio)))]
     return [["Vesper's cost over Mesa's", "in the VM", "over the socket"],
-            *([title, *(_ratio(results, name, transport, "mesa", spread=False)
+            *([title, *(_ratio(results, name, transport, "mesa", is_brief=True)
                         for transport in (VM, SOCKET))] for name, title in rows)]
 
 

@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 
 #include "client/cli.h"
 #include "tests/wsi/presenter.h"
@@ -106,15 +107,23 @@ static uint64_t cpu_time(void)
     return vsp_nanoseconds(time);
 }
 
+static long count_sleeps(void)
+{
+    struct rusage usage;
+    VSP_SYS(getrusage(RUSAGE_SELF, &usage));
+    return usage.ru_nvcsw;
+}
+
 static void measure(struct view *views, unsigned count, uint64_t least_time)
 {
     for (unsigned i = 0; i < LEAST_FRAMES * count; i++)
         show(&views[i % count]);
+    long slept = count_sleeps();
     uint64_t start = vsp_now(), cpu_start = cpu_time(), frames = 0;
     while (frames < LEAST_FRAMES * count || vsp_now() - start < least_time)
         show(&views[frames++ % count]);
-    printf("a frame: %.0f ns, %.0f ns of CPU\n", (double)(vsp_now() - start) / frames,
-           (double)(cpu_time() - cpu_start) / frames);
+    printf("a frame: %.0f ns, %.0f ns of CPU, %.1f sleeps\n", (double)(vsp_now() - start) / frames,
+           (double)(cpu_time() - cpu_start) / frames, (double)(count_sleeps() - slept) / frames);
     fflush(stdout);
 }
 
