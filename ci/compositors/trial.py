@@ -32,6 +32,8 @@ class Settings:
     is_vesper: bool
     # The host has no stub, and so no dma-bufs.
     is_plain: bool
+    # The most microseconds that the host holds any program's batch.
+    delay: int
     # How many seconds anything may go without progress.
     patience: float
 
