@@ -18,6 +18,7 @@ struct vsp_device {
     bool has_coherent_blending; /* advancedBlendCoherentOperations is enabled */
 
     struct vsp_scheduler scheduler; /* its `lost` is the device's */
+    struct vsp_point last_export;   /* for implicit_sync.c, under the scheduler's lock */
     struct vsp_queue *queues;
     uint32_t queue_count;
     bool tracks_statuses;       /* of events and queries; else the host is asked for each */

@@ -62,12 +62,11 @@ static void derive_uuids(VkPhysicalDeviceProperties2 *chain)
  */
 static bool needs_id_of_venus(const struct vsp_physical_device *physical)
 {
-    const char *engine = physical->instance->application.pEngineName;
     bool gains = physical->extensions.EXT_external_memory_dma_buf;
 #ifdef VK_KHR_maintenance7
     gains |= physical->extensions.KHR_maintenance7;
 #endif
-    return gains && engine && strcmp(engine, "mesa zink") == 0;
+    return gains && vsp_instance_is_zink(physical->instance);
 }
 
 static void name_driver(const struct vsp_physical_device *physical,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <string.h>
 
 #include "protocol/extensions.h"
 #include "vulkan/alloc.h"
@@ -30,3 +31,9 @@ struct vsp_instance {
 };
 
 VSP_DEFINE_HANDLE(instance, VkInstance)
+
+static inline bool vsp_instance_is_zink(const struct vsp_instance *instance)
+{
+    const char *engine = instance->application.pEngineName;
+    return engine && strcmp(engine, "mesa zink") == 0;
+}

@@ -7,6 +7,7 @@
 #include "protocol/entrypoints.h"
 #include "util/log.h"
 #include "util/os.h"
+#include "vulkan/implicit_sync.h"
 #include "vulkan/memory_blob.h"
 
 void vsp_guest_memory_properties(VkExternalMemoryProperties *properties)
@@ -143,6 +144,7 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_GetMemoryFdKHR(VkDevice device, const VkMemor
                                "type (VUID-VkMemoryGetFdInfoKHR-handleType-00671)");
         return VK_ERROR_UNKNOWN;
     }
+    vsp_implicit_sync_wait(vsp_device_from(device));
     return transport->ops->export_blob(transport, &memory->blob, fd);
 }
 

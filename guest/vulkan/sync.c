@@ -5,6 +5,7 @@
 #include "sync/submit.h"
 #include "sync/wait.h"
 #include "vulkan/chain.h"
+#include "vulkan/implicit_sync.h"
 #include "vulkan/object.h"
 
 /* Each has its own bit for a sync_file. The opaque fd's is the same as ours. */
@@ -205,6 +206,8 @@ VKAPI_ATTR VkResult VKAPI_CALL vsp_SignalSemaphore(VkDevice device,
 VKAPI_ATTR VkResult VKAPI_CALL vsp_GetSemaphoreFdKHR(VkDevice device,
                                                      const VkSemaphoreGetFdInfoKHR *info, int *fd)
 {
+    if (info->handleType == SEMAPHORE_SYNC_FD)
+        vsp_implicit_sync_note(vsp_device_from(device), sync_from(info->semaphore));
     return vsp_sync_export(scheduler_of(device), sync_from(info->semaphore),
                            type_from(info->handleType, SEMAPHORE_SYNC_FD), fd);
 }

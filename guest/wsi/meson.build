@@ -11,7 +11,6 @@ driver_sources += files(
   'present.c',
   'sender.c',
   'server.c',
-  'setting.c',
   'surface.c',
   'swapchain_create.c',
 )

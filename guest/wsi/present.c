@@ -1,13 +1,13 @@
 /* Presents, and the waits for them to be shown. */
 #include "protocol/entrypoints.h"
 #include "vulkan/chain.h"
+#include "vulkan/present_setting.h"
 #include "wsi/acquire.h"
 #include "wsi/commands.h"
 #include "wsi/dmabuf.h"
 #include "wsi/fences.h"
 #include "wsi/frames.h"
 #include "wsi/sender.h"
-#include "wsi/setting.h"
 
 /* The box around the region, within the image. No region, or an empty one, means everything. */
 static VkRect2D bound_damage(const VkPresentRegionKHR *region, VkExtent2D size)

@@ -7,7 +7,7 @@
 #include "vulkan/enumeration.h"
 #include "vulkan/instance.h"
 #include "vulkan/physical_device.h"
-#include "wsi/setting.h"
+#include "vulkan/present_setting.h"
 
 #define MAX_FORMATS (2 * VSP_PIXEL_FORMAT_COUNT * (1 + VSP_MAX_COLOR_SPACES))
 #define MAX_MODES 4

@@ -6,13 +6,13 @@
 #include "vulkan/chain.h"
 #include "vulkan/enumeration.h"
 #include "vulkan/object.h"
+#include "vulkan/present_setting.h"
 #include "wsi/commands.h"
 #include "wsi/dmabuf.h"
 #include "wsi/fences.h"
 #include "wsi/frames.h"
 #include "wsi/images.h"
 #include "wsi/sender.h"
-#include "wsi/setting.h"
 
 static const struct vsp_pixel_format *find_format(uint32_t set, VkFormat format)
 {

@@ -1,12 +1,14 @@
-test(
-  'desktops/imports',
-  executable('test-desktops-imports', 'imports.c', dependencies: [test_main, support, interposer]),
-  args: '--tap',
-  protocol: 'tap',
-  suite: 'vm',
-  env: {'VESPER_TEST_HOSTS': '--stub'},
-  timeout: 300,
-)
+foreach name, extras : {'handover': [], 'imports': [support, interposer]}
+  test(
+    'desktops' / name,
+    executable('test-desktops-' + name, name + '.c', dependencies: [test_main, extras]),
+    args: '--tap',
+    protocol: 'tap',
+    suite: 'vm',
+    env: {'VESPER_TEST_HOSTS': '--stub'},
+    timeout: 300,
+  )
+endforeach
 
 # The client of ci/desktops.
 if is_variable('stage')

@@ -2,10 +2,10 @@
 
 #include <drm_fourcc.h>
 
+#include "vulkan/present_setting.h"
 #include "wsi/display/crtc.h"
 #include "wsi/display/flip.h"
 #include "wsi/frames.h"
-#include "wsi/setting.h"
 
 /* The host may still be reading one while the next frame is copied to the other. */
 #define DUMB_BUFFERS 2

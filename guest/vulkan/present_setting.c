@@ -1,4 +1,4 @@
-#include "wsi/setting.h"
+#include "vulkan/present_setting.h"
 
 #include <stdatomic.h>
 #include <strings.h>

@@ -1,4 +1,4 @@
-/* VESPER_PRESENT, with which a user overrules the choice of a path. */
+/* VESPER_PRESENT, with which a user overrules how frames reach a server. */
 #pragma once
 
 enum vsp_present_setting {
