@@ -3,7 +3,7 @@
  *
  *   bench-present xcb|wayland WIDTH HEIGHT WINDOWS MILLISECONDS
  *
- * It prints the time of a frame, and the CPU time that this process spent on it, in nanoseconds.
+ * For one frame it prints the time, this process's CPU time, and how often its threads slept.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,6 +18,8 @@
 #define IN_FLIGHT 2
 /* For each window, both to warm up and to measure. */
 #define LEAST_FRAMES 6
+/* A driver need not use every image. */
+#define MOST_WARM_UP_FRAMES 48
 
 struct view {
     struct vsp_presenter presenter;
@@ -25,6 +27,7 @@ struct view {
     VkCommandBuffer clears[VSP_PRESENTER_MAX_IMAGES];
     VkFence done[IN_FLIGHT];
     unsigned frames;
+    uint32_t used; /* a mask of images */
 };
 
 static const VkImageSubresourceRange whole_image = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
@@ -85,6 +88,7 @@ static void show(struct view *view)
     uint32_t index;
     VSP_EXPECT(vkAcquireNextImageKHR(gpu.device, view->presenter.swapchain, UINT64_MAX,
                                      view->acquired[slot], VK_NULL_HANDLE, &index) >= 0);
+    view->used |= 1U << index;
     VSP_VK(vsp_submit(gpu.queue, (struct vsp_submission){.wait = view->acquired[slot],
                                                          .commands = view->clears[index],
                                                          .signal = view->rendered[index],
@@ -114,8 +118,18 @@ static long count_sleeps(void)
     return usage.ru_nvcsw;
 }
 
+/* An image's first frame faults its pages in, which takes as long as many later ones. */
+static void warm_up(struct view *view)
+{
+    uint32_t all = (1U << view->presenter.image_count) - 1;
+    while (view->used != all && view->frames < MOST_WARM_UP_FRAMES)
+        show(view);
+}
+
 static void measure(struct view *views, unsigned count, uint64_t least_time)
 {
+    for (unsigned i = 0; i < count; i++)
+        warm_up(&views[i]);
     for (unsigned i = 0; i < LEAST_FRAMES * count; i++)
         show(&views[i % count]);
     long slept = count_sleeps();
