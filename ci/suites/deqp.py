@@ -24,7 +24,8 @@ _CASE = re.compile(r"^Test case '(\S+)'\.\.$", re.MULTILINE)
 _VERDICT = re.compile(rf"^  ({'|'.join(_STATUSES)}|Fail|\w+Error|DeviceLost) \((.*)", re.MULTILINE)
 _TOOK = re.compile(r"^Took ([\d.]+) s$", re.MULTILINE)
 _CASE_LIMIT = Path(__file__).with_name("case_limit.py")
-_WITH_DISPLAYS = Path(__file__).with_name("with-displays")
+# It runs its arguments beside an X server and a Wayland compositor.
+WITH_DISPLAYS = (str(Path(__file__).with_name("with-displays")),)
 _NEED_DISPLAYS = ("wsi.xcb", "wsi.xlib", "wsi.wayland")
 # A start builds the whole of a group's tree, which takes seconds.
 _BATCH = 1000
@@ -113,6 +114,7 @@ class Session:
     output: Path
     case_seconds: int = CASE_SECONDS
     jobs: int = 1
+    servers: Sequence[str] = WITH_DISPLAYS
 
     def run(self, cases: Sequence[str]) -> Iterator[Outcomes]:
         self.output.mkdir(parents=True, exist_ok=True)
@@ -151,7 +153,7 @@ class Session:
             "--deqp-log-decompiled-spirv=disable", "--deqp-terminate-on-fail=enable")
         argv = ["python3", "-IS", str(_CASE_LIMIT), str(self.case_seconds), *command.argv]
         if part in _NEED_DISPLAYS:
-            argv.insert(0, str(_WITH_DISPLAYS))
+            argv = [*self.servers, *argv]
         result = self.target.run(
             replace(command, argv=argv, timeout=len(cases) * self.case_seconds + _SPARE_SECONDS))
         listing.unlink()
