@@ -128,6 +128,7 @@ static void warm_up(struct view *view)
 
 static void measure(struct view *views, unsigned count, uint64_t least_time)
 {
+    VSP_EXPECT(count);
     for (unsigned i = 0; i < count; i++)
         warm_up(&views[i]);
     for (unsigned i = 0; i < LEAST_FRAMES * count; i++)
