@@ -88,8 +88,11 @@ def rows(own_renderer: Path | None, cts: Path | None) -> list[Row]:
                "test-vm-hosts-shut_gate --tap --skip 'process_workers_*'"),
         _in_vm("dri3", "Debian testing, Xwayland on virgl", "--testing --stub",
                "DRI3 in every mode", "test-wsi-dri3 --tap"),
-        _in_vm("display", "Debian testing, with dma-bufs", "--testing --stub", "direct display",
-               "test-display-frames --tap"),
+        _in_vm("display", "Debian testing", "--testing --stub", "direct display",
+               "test-display-frames --tap --skip 'dma_bufs_*'"),
+        # In a VM of its own, since QEMU's window crops later modes to the last dma-buf.
+        _in_vm("display-blit", "Debian testing, with dma-bufs", "--testing --stub",
+               "direct display of dma-bufs", "test-display-frames --tap 'dma_bufs_*'"),
         _in_vm("display-vkmark", "a bare console", "", "vkmark, and the console's return",
                "test-display-programs --tap --skip 'vkcube*' '*console*'"),
         _in_vm("display-vkcube", "Debian testing, a bare console", "--testing", "vkcube",
