@@ -23,6 +23,8 @@ void vsp_implicit_sync_note(struct vsp_device *device, struct vsp_sync *semaphor
 
 void vsp_implicit_sync_wait(struct vsp_device *device)
 {
+    if (!is_needed(device))
+        return;
     vsp_scheduler_lock(&device->scheduler);
     struct vsp_point point = device->last_export;
     vsp_scheduler_unlock(&device->scheduler);
